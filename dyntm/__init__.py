@@ -1,0 +1,1 @@
+"""Journey planning on a timetable graph that takes delays in place."""

@@ -1,0 +1,1 @@
+"""The timetable's arrays, the dynTM graph, and retiming a run."""

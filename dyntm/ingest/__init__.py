@@ -1,0 +1,1 @@
+"""GTFS files to a Timetable."""

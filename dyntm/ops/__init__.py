@@ -1,0 +1,1 @@
+"""Settings, the daemon, metrics, state on disk, the command line and the demo."""

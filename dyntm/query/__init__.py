@@ -1,0 +1,1 @@
+"""Searches, journeys, the protocol, its servers and its clients."""

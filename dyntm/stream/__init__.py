@@ -1,0 +1,1 @@
+"""GTFS-Realtime: sources, decoding, matching, and the state in force."""
