@@ -51,3 +51,11 @@ class RequestError(DyntmError):
     def code(self) -> int:
         """The JSON-RPC error code."""
         return _CODES.get(self.reason, -32000)
+
+
+class Unreachable(DyntmError, ConnectionError):
+    """No daemon answers at the address, or the connection was lost before its reply came."""
+
+
+class TimedOut(DyntmError, TimeoutError):
+    """The daemon was reached, but did not reply within the client's time-out."""

@@ -52,7 +52,13 @@ Horizon: TypeAlias = Annotated[
 Limit: TypeAlias = Annotated[int, Meta(ge=1, le=MAX_LIMIT)]
 
 
-class PlanRequest(Request, kw_only=True):
+class Params(Request, kw_only=True):
+    """Any request may carry a token: the admin token for `delay`, else the client token."""
+
+    token: Text | None = None
+
+
+class PlanRequest(Params, kw_only=True):
     from_: Place = field(name="from")
     to: Place
     time: Time = None
@@ -69,13 +75,13 @@ class PlanRequest(Request, kw_only=True):
     intermediate_stops: bool = False
 
 
-class TripRequest(Request, kw_only=True):
+class TripRequest(Params, kw_only=True):
     trip_id: Text
     service_date: Text | None = None
     start_time: Text | None = None
 
 
-class DeparturesRequest(Request, kw_only=True):
+class DeparturesRequest(Params, kw_only=True):
     stop: Place
     time: Time = None
     limit: Limit = 10
@@ -83,13 +89,13 @@ class DeparturesRequest(Request, kw_only=True):
     realtime: bool = True
 
 
-class StopsRequest(Request, kw_only=True):
+class StopsRequest(Params, kw_only=True):
     query: Text | None = None
     near: Place | None = None
     limit: Limit = 10
 
 
-class ReachRequest(Request, kw_only=True):
+class ReachRequest(Params, kw_only=True):
     from_: Place = field(name="from")
     time: Time = None
     horizon: Horizon = 3_600
@@ -97,12 +103,11 @@ class ReachRequest(Request, kw_only=True):
     realtime: bool = True
 
 
-class UnwatchRequest(Request, kw_only=True):
+class UnwatchRequest(Params, kw_only=True):
     watch: Text
 
 
-class DelayRequest(Request, kw_only=True):
-    token: Text | None = None
+class DelayRequest(Params, kw_only=True):
     trip_id: Text
     service_date: Text | None = None
     start_time: Text | None = None
@@ -110,7 +115,7 @@ class DelayRequest(Request, kw_only=True):
     seconds: Annotated[int, Meta(ge=-3_600, le=MAX_DELAY)]
 
 
-class EmptyRequest(Request):
+class EmptyRequest(Params):
     pass
 
 
@@ -192,6 +197,7 @@ class WatchResult(Reply):
     watch: str
     journeys: list[Journey]
     ended: bool = False  # nothing more will be pushed
+    error: str | None = None  # why, if it ended because it can no longer be answered
 
 
 class UnwatchResult(Reply):

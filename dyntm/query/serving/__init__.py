@@ -1,0 +1,1 @@
+"""The socket, HTTP and NATS: thin shells over one dispatcher."""
