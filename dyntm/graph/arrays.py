@@ -14,6 +14,7 @@ Shorts: TypeAlias = NDArray[np.uint16]
 Bytes: TypeAlias = NDArray[np.uint8]
 Bools: TypeAlias = NDArray[np.bool_]
 Floats: TypeAlias = NDArray[np.float64]
+Records: TypeAlias = NDArray[Any]
 
 
 def firsts(sizes: NDArray[Any]) -> Ints:
@@ -39,3 +40,8 @@ def ranges(starts: NDArray[Any], sizes: NDArray[Any]) -> Ints:
     first = firsts(sizes)
     offsets = np.repeat((starts - first[:-1]).astype(np.int32), sizes)
     return offsets + np.arange(first[-1], dtype=np.int32)
+
+
+def record(*fields: str) -> np.dtype[np.void]:
+    """A row of 32-bit fields. Kernels read `rows[i].field`, and numpy `rows["field"]`."""
+    return np.dtype([(name, np.int32) for name in fields], align=True)
