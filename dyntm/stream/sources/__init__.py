@@ -1,0 +1,67 @@
+"""Where realtime bytes come from: HTTP, a file, a recording, MQTT and NATS."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from urllib.parse import unquote, urlsplit
+
+from dyntm.stream.sources.address import scheme_of
+from dyntm.stream.sources.base import (
+    DEFAULT_LIMITS,
+    FetchError,
+    Limits,
+    PollResult,
+    Sink,
+    Source,
+    SourceError,
+)
+from dyntm.stream.sources.file import FileSource
+from dyntm.stream.sources.http import HttpSource
+from dyntm.stream.sources.recorder import Recorder
+from dyntm.stream.sources.replay import Replay
+
+__all__ = [
+    "FetchError",
+    "Limits",
+    "PollResult",
+    "Recorder",
+    "Replay",
+    "Sink",
+    "Source",
+    "SourceError",
+    "open_source",
+]
+
+
+def open_source(
+    address: str,
+    *,
+    poll: float = 15.0,
+    headers: Iterable[str] = (),
+    limits: Limits = DEFAULT_LIMITS,
+) -> Source:
+    """The source for an address, or a `SourceError`. Nothing is fetched until it runs.
+
+    `headers` are lines of `NAME: VALUE`, and matter only to HTTP.
+    """
+    match scheme_of(address):
+        case "http" | "https":
+            return HttpSource(address, poll=poll, headers=headers, limits=limits)
+        case "file":
+            return FileSource(_feed_file(unquote(urlsplit(address).path)), poll=poll, limits=limits)
+        case None:
+            return FileSource(_feed_file(address), poll=poll, limits=limits)
+        case scheme:
+            raise SourceError(
+                f"{scheme}:// is no kind of source: give http(s)://, mqtt(s)://, nats:// or a file"
+            )
+
+
+def _feed_file(text: str) -> Path:
+    """A file may be missing as yet, but a URL that lost its scheme must not be shown as a name."""
+    path = Path(text).expanduser()
+    if path.is_dir():
+        raise SourceError(f"{path} is a folder: name a file, or play a recording with --replay")
+    like_a_url = "?" in text or "://" in text or ("@" in text and not path.parent.is_dir())
+    if like_a_url and not path.exists():
+        raise SourceError("the source is no file, and a URL must start with http(s)://")
+    return path

@@ -1,0 +1,120 @@
+"""Addresses and headers as users write them, and what of them may be shown.
+
+An error here never quotes its input: a mistyped address or header still holds its key.
+"""
+
+import os
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from urllib.parse import unquote
+
+from dyntm.stream.sources.base import SourceError
+
+_VARIABLE = re.compile(r"\$\{(?:([A-Za-z_][A-Za-z0-9_]*)\})?")
+_SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]*)://")
+_URL = re.compile(
+    _SCHEME.pattern + r"(?:(?P<login>[^/?#]*)@)?"
+    r"(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?(?P<rest>[/?#].*)?"
+)
+_HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
+_CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
+# Some hosts take the key in the path: as a long word with digits, or after a word such as "key".
+_KEY_LIKE = re.compile(r"(?=[\w-]*\d)[\w-]{16,}|[A-Za-z]{24,}")
+_KEY_LABEL = re.compile(r"(?i)(?:api|app|access)?[_-]?(?:key|token|secret)|app[_-]?id")
+
+
+@dataclass(frozen=True)
+class Address:
+    name: str  # fit to show: no login, no query, nothing from the environment in the path
+    scheme: str
+    host: str
+    port: int | None
+    user: str | None = field(repr=False)
+    password: str | None = field(repr=False)
+    rest: str = field(repr=False)  # all after the port, exactly as written
+
+    @property
+    def authority(self) -> str:
+        host = f"[{self.host}]" if ":" in self.host else self.host
+        return host if self.port is None else f"{host}:{self.port}"
+
+
+def scheme_of(address: str) -> str | None:
+    """The scheme in lower case, or None for a plain path."""
+    match = _SCHEME.match(address)
+    return match[1].lower() if match else None
+
+
+def expand(text: str, where: str) -> str:
+    """Replace each `${VAR}` by that environment variable."""
+
+    def value(match: re.Match[str]) -> str:
+        if match[1] is None:
+            raise SourceError(f"{where} has a '${{' that is not of the form ${{VAR}}")
+        # Secrets read from files tend to end in a newline.
+        found = os.environ.get(match[1], "").strip()
+        if not found:
+            raise SourceError(f"{where} needs the environment variable {match[1]}: it is not set")
+        return found
+
+    return _VARIABLE.sub(value, text)
+
+
+def parse_address(text: str, *schemes: str) -> Address:
+    scheme = scheme_of(text)
+    if scheme is None or scheme not in schemes:
+        raise SourceError(f"the address must start with {' or '.join(s + '://' for s in schemes)}")
+    where = f"the {scheme}:// address"
+    expanded = expand(text.strip(), where)
+    match = _URL.fullmatch(expanded)
+    if not match or _CONTROL.search(expanded) or not 0 < int(match["port"] or 1) < 65536:
+        raise SourceError(
+            f"{where} is not of the form {scheme}://[USER:PASSWORD@]HOST[:PORT]/...; "
+            "in a password, write / ? # as %2F %3F %23"
+        )
+    user = password = None
+    if match["login"]:
+        user, colon, password = map(unquote, match["login"].partition(":"))
+        password = password if colon else None
+    rest = match["rest"] or ""
+    port = f":{match['port']}" if match["port"] else ""
+    return Address(
+        name=f"{scheme}://{match['host']}{port}{_shown_path(scheme, rest, text)}",
+        scheme=scheme,
+        host=match["host"].strip("[]"),
+        port=int(match["port"]) if port else None,
+        user=user,
+        password=password,
+        rest=rest,
+    )
+
+
+def _shown_path(scheme: str, rest: str, written: str) -> str:
+    for variable in _VARIABLE.finditer(written):
+        rest = rest.replace(expand(variable[0], "the address"), variable[0])
+    if not scheme.startswith("http"):
+        return rest.partition("?")[0]
+    parts = re.split(r"[?#;&=]", rest)[0].split("/")
+    return "/".join(
+        "***" if _KEY_LABEL.fullmatch(before) else _KEY_LIKE.sub("***", part)
+        for before, part in zip(["", *parts], parts, strict=False)
+    )
+
+
+def parse_headers(lines: Iterable[str]) -> dict[str, str]:
+    """Headers from lines of `NAME: VALUE`, with `${VAR}` expanded. The last of a name wins."""
+    headers: dict[str, str] = {}
+    for number, line in enumerate(lines, 1):
+        name, colon, value = (part.strip() for part in line.partition(":"))
+        if not colon or not _HEADER_NAME.fullmatch(name):
+            raise SourceError(f"header {number} is not of the form 'NAME: VALUE'")
+        value = expand(value, f"header {number}")
+        if not value:
+            raise SourceError(
+                f"header {number} has no value; in a shell, put ${{VAR}} in single quotes"
+            )
+        if _CONTROL.search(value):
+            raise SourceError(f"header {number} has a line break or another control character")
+        headers = {k: v for k, v in headers.items() if k.lower() != name.lower()} | {name: value}
+    return headers
