@@ -352,7 +352,7 @@ class StatusResult(Reply):
 
 
 class Method(NamedTuple):
-    request: type[Request]
+    request: type[Params]
     result: type[Reply]
     summary: str
 

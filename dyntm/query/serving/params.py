@@ -7,14 +7,14 @@ from typing import Any, get_args
 import msgspec
 
 from dyntm.query.errors import Reason, RequestError
-from dyntm.query.protocol import METHODS, Criterion, Mode, Request
+from dyntm.query.protocol import METHODS, Criterion, Mode, Params
 
 _DECODERS = {name: msgspec.json.Decoder(method.request) for name, method in METHODS.items()}
 _CHOICES = {"criterion": get_args(Criterion), "modes": get_args(Mode)}
 _TYPE_WORDS = {"str": "string", "int": "integer", "float": "number", "bool": "boolean"}
 
 
-def from_json(method: str, params: bytes | msgspec.Raw) -> Request:
+def from_json(method: str, params: bytes | msgspec.Raw) -> Params:
     try:
         return _DECODERS[method].decode(params)
     except msgspec.ValidationError as error:
@@ -23,7 +23,7 @@ def from_json(method: str, params: bytes | msgspec.Raw) -> Request:
         raise RequestError(Reason.PARSE_ERROR, f"The parameters are not JSON: {error}.") from None
 
 
-def from_values(method: str, params: Mapping[str, Any]) -> Request:
+def from_values(method: str, params: Mapping[str, Any]) -> Params:
     try:
         return msgspec.convert(params, METHODS[method].request)
     except msgspec.ValidationError as error:

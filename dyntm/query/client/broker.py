@@ -1,0 +1,121 @@
+"""Requests through a NATS broker, to whichever replica it picks."""
+
+import asyncio
+import gzip
+import ssl
+import threading
+from collections.abc import Mapping
+from typing import Any
+
+try:
+    from nats import errors
+    from nats.aio.client import Client as Nats
+except ImportError as error:
+    raise ImportError("A nats:// address needs `pip install 'dyntm[nats]'`.") from error
+
+from dyntm.query.client.wire import Address
+from dyntm.query.errors import Reason, RequestError, TimedOut, Unreachable
+
+
+class Broker:
+    """Connects when asked, and again after a loss, so nats-py is told not to."""
+
+    def __init__(
+        self,
+        address: Address,
+        timeout: float | None,
+        tls: ssl.SSLContext | None,
+        options: Mapping[str, Any] | None,
+    ) -> None:
+        self._address = address
+        self._timeout = timeout
+        self._options = {"tls": tls, **(options or {})}
+        self._nats: Nats | None = None
+        self._connecting = asyncio.Lock()
+
+    async def exchange(self, line: bytes) -> bytes:
+        where = self._address.text
+        nats = await self._connection()
+        try:
+            reply = await nats.request(
+                self._address.subject,
+                line,
+                timeout=self._timeout or 365 * 86_400,
+                headers={"Accept-Encoding": "gzip"},
+            )
+        except errors.NoRespondersError:
+            raise Unreachable(
+                f"No daemon at {where}: the broker is up, but none answers."
+            ) from None
+        except errors.MaxPayloadError:
+            message = f"This broker takes requests of at most {nats.max_payload} bytes."
+            raise RequestError(Reason.TOO_LARGE, message) from None
+        except TimeoutError:
+            raise TimedOut(f"No daemon at {where} replied within {self._timeout:g} s.") from None
+        except (OSError, errors.Error) as error:
+            raise Unreachable(f"The connection to {where} was lost: {error}.") from None
+        if (reply.headers or {}).get("Content-Encoding") == "gzip":
+            return gzip.decompress(reply.data)
+        return reply.data
+
+    async def close(self) -> None:
+        nats, self._nats = self._nats, None
+        if nats and not nats.is_closed:
+            await nats.close()
+        self._connecting = asyncio.Lock()  # the next use may be on another loop
+
+    async def _connection(self) -> Nats:
+        async with self._connecting:
+            if self._nats and self._nats.is_connected:
+                return self._nats
+            nats, causes = Nats(), []
+
+            async def note(cause: Exception) -> None:
+                causes.append(cause)
+
+            # With no attempts, nats-py would try for ever.
+            once = {"allow_reconnect": False, "max_reconnect_attempts": 1, "reconnect_time_wait": 0}
+            options: dict[str, Any] = {**self._options, **once, "error_cb": note}
+            try:
+                async with asyncio.timeout(self._timeout):
+                    await nats.connect(self._address.nats_url, **options)
+            except (OSError, errors.Error) as error:
+                why = str(causes[-1] if causes else error) or "timed out"
+                raise Unreachable(f"No broker at {self._address.text}: {why}.") from None
+            self._nats = nats
+            return nats
+
+
+class BlockingBroker:
+    """A `Broker` on a thread of its own, which answers the broker's pings between requests."""
+
+    def __init__(self, *args: Any) -> None:
+        self._broker = Broker(*args)
+        self._lock = threading.Lock()
+        self._running: tuple[asyncio.AbstractEventLoop, threading.Thread] | None = None
+
+    def exchange(self, line: bytes) -> bytes:
+        with self._lock:
+            if self._running is None:
+                loop = asyncio.new_event_loop()
+                thread = threading.Thread(target=loop.run_forever, name="dyntm-nats", daemon=True)
+                thread.start()
+                self._running = loop, thread
+            reply = asyncio.run_coroutine_threadsafe(self._broker.exchange(line), self._running[0])
+        return reply.result()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._running is not None:
+                (loop, thread), self._running = self._running, None
+                asyncio.run_coroutine_threadsafe(self._shut(), loop).result()
+                loop.call_soon_threadsafe(loop.stop)
+                thread.join()
+                loop.close()
+
+    async def _shut(self) -> None:
+        await self._broker.close()
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
