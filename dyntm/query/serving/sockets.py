@@ -7,10 +7,13 @@ gets no turn, and while its requests wait it is not read, so its memory is bound
 import asyncio
 import contextlib
 import re
+from functools import partial
 from typing import cast
 
 from dyntm.query.errors import Reason, RequestError
+from dyntm.query.serving import lending
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
+from dyntm.query.serving.lending import Leftovers
 from dyntm.query.serving.listening import Backlog, Listener, Peer
 from dyntm.query.serving.rpc import Session, failure, notification, too_long
 
@@ -181,13 +184,12 @@ class _Connection(Peer):
 
     def _advance(self) -> None:
         """Do whatever can be done next."""
-        session, transport, workers = self._session, self.transport, self._dispatcher.workers
+        session, transport = self._session, self.transport
         if self._dismissed or transport.is_closing():
             return
         if self._working or not self._writable:
-            if self._reading and session.lines:
-                self._reading = False
-                transport.pause_reading()
+            if session.lines:
+                self._pause_reading()
             return
         # Only between turns, so that no push comes before `watch`'s reply or after `unwatch`'s.
         if self._watcher.unsent and not session.mid_reply:
@@ -195,11 +197,7 @@ class _Connection(Peer):
             if self._watcher.unsent:
                 self._loop.call_soon(self._advance)
         if session.has_work:
-            self._working = True
-            if workers.full:
-                self._loop.call_soon(self._turn_done, session.turn(refuse=True))
-            else:
-                workers.submit(self._loop, session.turn, self._turn_done)
+            self._start_turn()
         elif self._eof:
             transport.close()
         elif not self._reading:
@@ -208,15 +206,43 @@ class _Connection(Peer):
                 self._line_started = self._loop.time()  # the wait was not the client's doing
             transport.resume_reading()
 
-    def _turn_done(self, replies: bytes | RequestError) -> None:
+    def _pause_reading(self) -> None:
+        if self._reading:
+            self._reading = False
+            self.transport.pause_reading()
+
+    def _start_turn(self) -> None:
+        session, workers = self._session, self._dispatcher.workers
+        self._working = True
+        if workers.full:
+            self._loop.call_soon(self._turn_done, Leftovers(session.turn(refuse=True)))
+        elif (fd := lending.borrow(self.transport)) is None:
+            workers.submit(self._loop, lambda: Leftovers(session.turn()), self._turn_done)
+        else:
+            self._pause_reading()
+            longest = self._dispatcher.limits.request_bytes
+            turn = partial(lending.serve, fd, session, self._may_stay, longest)
+            workers.submit(self._loop, turn, self._turn_done)
+
+    def _may_stay(self) -> bool:
+        """Asked by the thread that has the socket: does nobody else need it, or the thread?"""
+        return not (
+            self._dispatcher.workers.contended
+            or self._dismissed
+            or self._watcher.unsent
+            or self._line_started is not None
+            or self in self._server.strangers
+        )
+
+    def _turn_done(self, left: Leftovers | RequestError) -> None:
         self._working = False
         if self._dismissed or self.transport.is_closing():
             return
-        if isinstance(replies, RequestError):  # a fault of ours, after which order is not assured
-            self._dismiss(self._error_line(replies))
+        if isinstance(left, RequestError):  # a fault of ours, after which order is not assured
+            self._dismiss(self._error_line(left))
             return
-        self.transport.write(replies)
+        self.transport.write(left.unsent)
         self._active = self._loop.time()
         if self._session.answered:
             self._server.strangers.pop(self, None)
-        self._advance()
+        self.data_received(left.unread)

@@ -39,6 +39,11 @@ class Workers:
     def full(self) -> bool:
         return self.in_flight >= self._limit
 
+    @property
+    def contended(self) -> bool:
+        """Some job is waiting for a thread."""
+        return self.in_flight > self._size
+
     def submit(
         self,
         loop: asyncio.AbstractEventLoop,
