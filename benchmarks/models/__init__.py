@@ -1,0 +1,1 @@
+"""The time-expanded models that the paper compares dynTM with."""
