@@ -16,12 +16,16 @@ from dyntm.stream.sources.base import (
 )
 from dyntm.stream.sources.file import FileSource
 from dyntm.stream.sources.http import HttpSource
+from dyntm.stream.sources.mqtt import MqttSource
+from dyntm.stream.sources.nats_publisher import NatsPublisher
+from dyntm.stream.sources.nats_source import NatsSource
 from dyntm.stream.sources.recorder import Recorder
 from dyntm.stream.sources.replay import Replay
 
 __all__ = [
     "FetchError",
     "Limits",
+    "NatsPublisher",
     "PollResult",
     "Recorder",
     "Replay",
@@ -46,6 +50,10 @@ def open_source(
     match scheme_of(address):
         case "http" | "https":
             return HttpSource(address, poll=poll, headers=headers, limits=limits)
+        case "mqtt" | "mqtts":
+            return MqttSource(address, poll=poll, limits=limits)
+        case "nats" | "tls":
+            return NatsSource(address, limits=limits)
         case "file":
             return FileSource(_feed_file(unquote(urlsplit(address).path)), poll=poll, limits=limits)
         case None:

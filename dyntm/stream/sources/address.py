@@ -7,7 +7,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 from dyntm.stream.sources.base import SourceError
 
@@ -66,7 +66,7 @@ def parse_address(text: str, *schemes: str) -> Address:
     if scheme is None or scheme not in schemes:
         raise SourceError(f"the address must start with {' or '.join(s + '://' for s in schemes)}")
     where = f"the {scheme}:// address"
-    expanded = expand(text.strip(), where)
+    expanded = expand(_with_login_expanded(text.strip(), where), where)
     match = _URL.fullmatch(expanded)
     if not match or _CONTROL.search(expanded) or not 0 < int(match["port"] or 1) < 65536:
         raise SourceError(
@@ -88,6 +88,15 @@ def parse_address(text: str, *schemes: str) -> Address:
         password=password,
         rest=rest,
     )
+
+
+def _with_login_expanded(text: str, where: str) -> str:
+    """A password from the environment may hold any character, and is not percent-encoded."""
+    login = re.match(_SCHEME.pattern + r"[^/?#]*@", text)
+    if not login:
+        return text
+    start = _VARIABLE.sub(lambda v: quote(os.fsencode(expand(v[0], where)), safe=":"), login[0])
+    return start + text[login.end() :]
 
 
 def _shown_path(scheme: str, rest: str, written: str) -> str:

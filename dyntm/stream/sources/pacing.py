@@ -14,7 +14,6 @@ Sleep = Callable[[float], Awaitable[object]]
 MAX_DOUBLINGS = 3
 MAX_RETRY_AFTER = 3600.0  # seconds; one wrong header must not silence a feed for days
 UNCONDITIONAL_EVERY = 10  # polls; a validator can stay the same while the feed changes
-RECONNECT_INTERVAL = 1.0  # seconds; the most that a broker's back-off starts from
 
 
 def checked_interval(seconds: float) -> float:
