@@ -10,7 +10,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from typing import Any, NamedTuple
 
-from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage
+from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
 from dyntm.stream.envelope import in_seconds, open_envelope
 from dyntm.stream.sources.clock import Clock
@@ -19,6 +19,7 @@ HOUR = 3600
 MAX_AHEAD = 60  # seconds by which a header may be ahead of the clock and still be believed
 # A consumer ignores an older message while the newer is fresh: at most 90 s from its timestamp.
 _FRESH = 90 + MAX_AHEAD
+_QUIET = 600  # seconds of silence after which a consumer drops a feed's delays
 _OVERHEAD = 200  # bytes that holding an entity costs beside its own
 
 _Key = tuple[str | bytes, int]  # an id, and which of its bearers: a FULL_DATASET may repeat one
@@ -66,6 +67,7 @@ class Digest:
             self._straggler = body
             return False
         first = not differential or (self._lone is None and self._header is None and not self._full)
+        after_silence = believed and self._newest and believed - self._newest >= _QUIET
         if believed is not None and (first or believed > (self._newest or 0)):
             self._newest, self._newest_since = believed, self._monotonic()
         elif first:
@@ -79,6 +81,8 @@ class Digest:
         if self._lone is not None:
             lone, self._lone = self._lone, None
             self._fold(lone, self._lone_heard)
+        if after_silence and self._full:
+            self._drop_delays()
         self._fold(body, self._heard)
         self._trim()
         return False
@@ -101,16 +105,27 @@ class Digest:
         self._header.CopyFrom(message.header)  # a reference would keep the whole message alive
         differential = message.header.incrementality == FeedHeader.DIFFERENTIAL
         for entity in message.entity:
-            name, nth = entity.id, 0
+            name, nth = entity.id or _run_of(entity), 0
             if differential:
                 self._forget(name)
             elif (name, 0) in self._entities:
                 nth = self._repeats[name] = self._repeats.get(name, 0) + 1
             if entity.is_deleted and self._full:
                 continue
-            wire = FeedMessage(entity=[entity]).SerializePartialToString()
-            self._entities[name, nth] = _Held(wire, _expiry(entity, heard))
-            self._size += len(wire) + _OVERHEAD
+            self._hold((name, nth), FeedMessage(entity=[entity]), _expiry(entity, heard))
+
+    def _drop_delays(self) -> None:
+        """As consumers did during the silence; a later fold must not bring the delays back."""
+        for key, held in list(self._entities.items()):
+            message = FeedMessage.FromString(held.wire)
+            self._remove(key)
+            if _keep_what_lasts(message.entity[0].trip_update):
+                self._hold(key, message, held.expires)
+
+    def _hold(self, key: _Key, message: Any, expires: float) -> None:
+        wire = message.SerializePartialToString()
+        self._entities[key] = _Held(wire, expires)
+        self._size += len(wire) + _OVERHEAD
 
     def _forget(self, name: str | bytes) -> None:
         for nth in range(self._repeats.pop(name, 0) + 1):
@@ -143,6 +158,26 @@ class Digest:
             head.header.timestamp = self._newest
         wires = (held.wire for held in self._entities.values())
         return b"".join((head.SerializePartialToString(), *wires))
+
+
+def _run_of(entity: Any) -> bytes:
+    """Stands in for an id that is missing, so that such entities do not replace each other."""
+    trip, copy = entity.trip_update.trip, entity.trip_update.trip_properties
+    line = (trip.trip_id,) if trip.trip_id else (trip.route_id, trip.direction_id)
+    return repr((*line, trip.start_date, trip.start_time, copy.trip_id)).encode()
+
+
+def _keep_what_lasts(update: Any) -> bool:
+    """Cut an update down to its cancellation or skipped stops. False if it has neither."""
+    kind = update.trip.schedule_relationship
+    if kind in (TripDescriptor.CANCELED, TripDescriptor.DELETED):
+        return True
+    update.ClearField("delay")
+    stops = update.stop_time_update
+    for index in reversed(range(len(stops))):
+        if stops[index].schedule_relationship != TripUpdate.StopTimeUpdate.SKIPPED:
+            del stops[index]
+    return bool(stops) and kind in (TripDescriptor.SCHEDULED, TripDescriptor.UNSCHEDULED)
 
 
 def _expiry(entity: Any, heard: float) -> float:

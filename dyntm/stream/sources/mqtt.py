@@ -5,8 +5,8 @@ Applying them singly would make a version of the graph for each, so bursts are c
 """
 
 import asyncio
+import logging
 import time
-from contextlib import suppress
 from typing import TYPE_CHECKING, Any, NoReturn
 
 from dyntm.stream.sources.address import parse_address
@@ -32,6 +32,7 @@ GAP = 0.1  # least seconds between deliveries; a message after a lull does not w
 _RECONNECT = 1.0  # seconds that back-off starts from, or the poll interval if that is less
 _STEADY = 30.0  # seconds that a connection must last for back-off to start afresh
 _NOT_ALLOWED = (134, 135)  # reason codes: bad user name or password, not authorized
+_SILENT = logging.Logger(__name__, logging.CRITICAL)  # the sink hears of each fault, once
 
 
 class MqttSource:
@@ -67,13 +68,9 @@ class MqttSource:
             started = time.monotonic()
             client = self._client(backlog)
             subscribed = False
+            greeting = asyncio.create_task(self._subscribe(client))
             try:
-                await client.__aenter__()
-                _heed_cancellation()
-                granted = await client.subscribe(self._topic, qos=1)
-                _heed_cancellation()
-                if any(getattr(code, "is_failure", False) for code in granted):
-                    raise FetchError(PollResult.REFUSED, "the broker refused the subscription")
+                await asyncio.shield(greeting)
                 subscribed = True
                 sink.polled(PollResult.NOT_MODIFIED, None)
                 await anext(client.messages)  # none comes this way: it waits for the disconnection
@@ -82,14 +79,15 @@ class MqttSource:
             except (MqttError, ValueError) as error:  # a host name that cannot be encoded
                 sink.polled(*_fault(error, subscribed))
             finally:
-                # Not `async with`: it leaves the socket open if the broker never says hello, and
-                # on the way out waits long for a silent one and may hide a cancellation.
-                with suppress(MqttError, OSError):
-                    async with asyncio.timeout(0.25):
-                        await client.__aexit__(None, None, None)
-            _heed_cancellation()
+                await _hang_up(client, greeting)
             failures = 1 if subscribed and time.monotonic() - started > _STEADY else failures + 1
             await asyncio.sleep(back_off(self._retry, failures))
+
+    async def _subscribe(self, client: "aiomqtt.Client") -> None:
+        await client.__aenter__()
+        granted = await client.subscribe(self._topic, qos=1)
+        if any(getattr(code, "is_failure", False) for code in granted):
+            raise FetchError(PollResult.REFUSED, "the broker refused the subscription")
 
     def _client(self, backlog: Backlog) -> "aiomqtt.Client":
         import aiomqtt
@@ -114,6 +112,7 @@ class MqttSource:
             clean_session=self._client_id is None,
             tls_context=self._tls,
             queue_type=Inbox,
+            logger=_SILENT,
             timeout=self._limits.timeout,
             keepalive=max(1, round(self._limits.timeout)),
         )
@@ -135,11 +134,18 @@ async def _drain(backlog: Backlog, sink: Sink) -> NoReturn:
         await asyncio.sleep(started + GAP - time.monotonic())
 
 
-def _heed_cancellation() -> None:
-    """On Python 3.11, aiomqtt's waits lose a cancellation that comes together with the answer."""
-    task = asyncio.current_task()
-    if task and task.cancelling():
-        raise asyncio.CancelledError
+async def _hang_up(client: "aiomqtt.Client", greeting: "asyncio.Task[None]") -> None:
+    """Close the socket in every state, and promptly.
+
+    `async with` would not: it leaves the socket open when its start is cancelled or times out,
+    and at its end waits long for a silent broker and may hide a cancellation.
+    """
+    await asyncio.wait([greeting], timeout=0.5)
+    leaving = asyncio.create_task(client.__aexit__(None, None, None))
+    await asyncio.wait([leaving], timeout=0.25)
+    for task in (greeting, leaving):
+        task.cancel()
+    await asyncio.gather(greeting, leaving, return_exceptions=True)
 
 
 def _is_filter(topic: str) -> bool:

@@ -9,7 +9,7 @@ from dyntm.stream.sources import Limits
 from dyntm.stream.sources.bursts import Backlog
 from dyntm.stream.sources.clock import ManualClock
 from dyntm.stream.sources.digest import HOUR, Digest
-from tests.kit.messages import cancel, delay, message, stop, update
+from tests.kit.messages import cancel, delay, message, skip, stop, update
 from tests.stream.sources.sinks import T, applied, diff, full
 
 IDS = st.sampled_from("abcd")
@@ -76,10 +76,29 @@ def test_entities_lapse_when_their_run_must_be_over():
     ahead = cancel("ahead", date="20231116", id="ahead")  # T is late on the 14th
     digest = digest_of(message(delay("undated"), timed, ahead, timestamp=T))
     left = []
-    for hours in (5, 7, 14, 99):
-        digest.add(diff(hours * HOUR))
-        left.append(ids(digest))
+    for at in range(0, 99 * HOUR + 1, 450):
+        digest.add(diff(at))
+        if at / HOUR in (5, 7, 14, 99):
+            left.append(ids(digest))
     assert left == [["undated", "timed", "ahead"], ["timed", "ahead"], ["ahead"], []]
+
+
+def test_only_cancellations_and_skipped_stops_outlast_ten_silent_minutes():
+    mixed = update("mixed", stop("A", arr=60), stop("B", kind="SKIPPED"), delay=60)
+    base = message(delay("late", minutes=1), cancel("off"), mixed, timestamp=T)
+    assert ids(digest_of(base, diff(599, new=1))) == ["late", "off", "mixed", "new"]
+    assert digest_of(base, diff(600, new=1)).messages() == [
+        message(cancel("off"), skip("mixed", "B"), delay("new", seconds=1), timestamp=T + 600)
+    ]
+
+
+def test_entities_without_an_id_are_told_apart_by_their_run():
+    bodies = []
+    for trip, late in (("a", 1), ("b", 2), ("a", 3)):
+        (entity := delay(trip, seconds=late)).id = ""
+        bodies.append(message(entity, timestamp=T, differential=True))
+    [folded] = digest_of(*bodies).messages()
+    assert [each.trip_update.delay for each in FeedMessage.FromString(folded).entity] == [2, 3]
 
 
 def test_memory_follows_entities_not_messages_and_has_a_bound():

@@ -121,3 +121,13 @@ async def test_a_silent_broker_times_out_and_its_socket_is_closed():
         async with following(address, first="timeout", limits=Limits(timeout=0.1)):
             await until(lambda: closed)
     assert closed[0].endswith(b"\xe0\x00")  # DISCONNECT
+
+
+async def test_stopping_at_any_moment_leaves_no_task_and_no_noise(broker, caplog):
+    before = asyncio.all_tasks()
+    for turns in range(0, 60, 3):
+        async with running(open_source(f"{broker.url}/trips").run(Keeper())):
+            for _ in range(turns):
+                await asyncio.sleep(0)
+    await until(lambda: asyncio.all_tasks() <= before)
+    assert not caplog.text

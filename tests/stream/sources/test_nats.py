@@ -85,12 +85,12 @@ async def test_a_broker_with_a_small_payload_limit_and_little_storage(tmp_path):
 
 async def test_a_late_replica_gets_a_differential_feed_in_one_piece_across_relays(city):
     async with relay(city) as out:
-        await out.send(diff(a=1, b=1), diff(1000, c=1))
+        await out.send(diff(a=1, b=1), diff(400, c=1))
     async with relay(city) as out:
-        await out.send(diff(2000, a=None), diff(3000, b=2))
+        await out.send(diff(800, a=None), diff(1200, b=2))
     late = await first_delivery(city)
     assert late.states == [{"c": 1, "b": 2}]
-    assert open_envelope(late.bodies[0]) == (T + 3000, False)
+    assert open_envelope(late.bodies[0]) == (T + 1200, False)
 
 
 async def test_retention_is_bounded_and_a_replica_left_behind_catches_up(city, monkeypatch):
