@@ -2,6 +2,7 @@
 
 Nothing compiled here may allocate: the caller passes every array. That lets us turn numba's
 reference counting off, which otherwise costs two atomic operations per array and call.
+numba cannot type `:=`, so kernels do without it.
 """
 
 import hashlib

@@ -1,0 +1,101 @@
+"""Runs that need arcs of their own: extra ones, and those that changed platform or route.
+
+Each becomes a pattern of one run in the graph's spare room, which is written afresh whenever any of
+them changes. A switch node that they leave gets a longer copy of its list of groups there. The
+searches therefore need not know of them, and the main graph is not touched.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dyntm.graph.arrays import Ints, Longs, Records, firsts, ranges
+from dyntm.graph.build import Frame, place, sizes_with, with_room
+from dyntm.graph.layout import PATTERN, RUN, SPAN, Graph, Sizes
+from dyntm.graph.retime import lay_out
+from dyntm.graph.runs import CALL, Change, RunState, base_of, route_of
+
+
+class Extra(NamedTuple):
+    state: RunState
+    instead_of: int  # the run of the main graph, or -1
+
+
+class Detours(NamedTuple):
+    """The switch nodes whose lists were moved to the spare room, and where those were."""
+
+    nodes: Longs
+    spans: Records
+
+
+NO_DETOURS = Detours(np.empty(0, np.int64), np.empty(0, SPAN))
+
+
+def write_extras(
+    frame: Frame, graph: Graph, detours: Detours, extras: Sequence[Extra]
+) -> tuple[Graph, Sizes, Detours]:
+    """Replace the spare room's content. The graph returned may have longer arrays."""
+    timetable, used = frame.network.timetable, frame.sizes
+    graph.leaving[detours.nodes] = detours.spans
+    if not extras:
+        return graph, used, NO_DETOURS
+    states = [extra.state for extra in extras]
+    calls = np.frombuffer(bytearray().join(state.calls for state in states), CALL)
+    counts = np.array([len(state.calls) // CALL.itemsize for state in states])
+    routes = np.array([route_of(timetable, state) for state in states])
+    trips = np.array([state.trip for state in states])
+    stands_for = np.array(
+        [e.instead_of if e.state.change == Change.REROUTED else -1 for e in extras]
+    )
+    standing = np.flatnonzero(stands_for >= 0)
+
+    patterns = np.zeros(len(states), PATTERN)
+    patterns["members"], patterns["hops"] = 1, counts - 1
+    patterns["route"] = np.where(routes >= 0, routes, len(timetable.routes.ids))
+    patterns["no_wheelchair"] = timetable.trips.no_wheelchair[trips] & (trips >= 0)
+    their_patterns = graph.runs["pattern"][stands_for[standing]]
+    patterns["continues"][standing] = graph.patterns["continues"][their_patterns]
+    runs = np.zeros(len(states), RUN)
+    runs["first_call"] = firsts(counts)[:-1]
+    runs["base"] = [base_of(timetable, state) - frame.origin for state in states]
+    runs["stands_for"] = stands_for
+
+    sizes = sizes_with(used, patterns)
+    graph = with_room(graph, sizes)
+    place(graph, used, patterns, runs)
+    graph.runs["run_by"][stands_for[standing]] = used.runs + standing
+    nodes = _nodes(frame, calls, states, routes, counts)
+    lay_out(graph, used.patterns, sizes.patterns, calls, nodes, frame.backward)
+    return _attach(graph, used, sizes)
+
+
+def _nodes(
+    frame: Frame, calls: Records, states: Sequence[RunState], routes: Longs, counts: Longs
+) -> Ints:
+    network = frame.network
+    nodes = np.array(calls["stop"], np.int32)
+    if network.has_split_stops:
+        # A rule that names a trip is not about a copy of it under another id.
+        trips = [-1 if s.change == Change.EXTRA and s.label else s.trip for s in states]
+        columns = nodes, np.repeat(trips, counts), np.repeat(routes, counts)
+        nodes[:] = list(map(network.timetable.node, *(column.tolist() for column in columns)))
+    return nodes
+
+
+def _attach(graph: Graph, used: Sizes, sizes: Sizes) -> tuple[Graph, Sizes, Detours]:
+    """Add the new groups to their switch nodes' lists."""
+    tails = graph.groups["tail"][used.groups : sizes.groups]
+    nodes, added = np.unique(tails, return_counts=True)
+    spans = graph.leaving[nodes]
+    had = spans["end"] - spans["start"]
+    groups = np.concatenate(
+        [graph.out[ranges(spans["start"], had)], np.arange(used.groups, sizes.groups)]
+    )
+    by_tail = np.argsort(np.concatenate([np.repeat(nodes, had), tails]), kind="stable")
+    sizes = sizes._replace(out=used.out + len(groups))
+    graph = with_room(graph, sizes)
+    graph.out[used.out : sizes.out] = groups[by_tail]
+    first = used.out + firsts(had + added)
+    graph.leaving["start"][nodes], graph.leaving["end"][nodes] = first[:-1], first[1:]
+    return graph, sizes, Detours(nodes.astype(np.int64), spans)

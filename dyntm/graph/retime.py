@@ -1,0 +1,237 @@
+"""The kernels that write times into a graph, keeping the invariants of `layout`."""
+
+import numpy as np
+
+from dyntm.graph.arrays import Ints, Longs, Records
+from dyntm.graph.jit import kernel, piece
+from dyntm.graph.layout import IRREGULAR, NEVER, NO_CALL, Graph
+from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
+
+# A delay event: where a run's new calls start in the events' array, or one of these.
+AS_SCHEDULED = -1
+NOT_RUNNING = -2
+
+_CLOSED = NO_BOARD | NO_ALIGHT
+_STALE = -1  # in `calm`, while a pattern is being changed
+
+
+@piece
+def _connection(
+    calls: Records, first: int, hops: int, position: int, shift: int, backward: bool
+) -> tuple[int, int, int]:
+    """The departure, arrival and flags of one hop of a run."""
+    if backward:
+        here, there = calls[first + hops - position], calls[first + hops - position - 1]
+        departure, arrival = -(here.arrival + shift), -(there.departure + shift)
+        no_board, no_alight = here.flags & NO_ALIGHT, there.flags & NO_BOARD
+    else:
+        here, there = calls[first + position], calls[first + position + 1]
+        departure, arrival = here.departure + shift, there.arrival + shift
+        no_board, no_alight = here.flags & NO_BOARD, there.flags & NO_ALIGHT
+    flags = (NO_BOARD if no_board else 0) | (NO_ALIGHT if no_alight else 0)
+    return departure, arrival, flags | (NO_CALL if there.flags & _CLOSED == _CLOSED else 0)
+
+
+@piece
+def _precedes(times: Records, cell: int, other: int) -> bool:
+    """The order within a group, in which cells ascend as members do."""
+    a, b = times[cell].arrival, times[other].arrival
+    return bool(a < b or (a == b and cell < other))
+
+
+@piece
+def _settle(g: Graph, p: int, member: int) -> None:
+    pattern = g.patterns[p]
+    first = pattern.first_cell + member * pattern.hops
+    calm = pattern.hops
+    if not pattern.continues:
+        while calm and not (g.passes[first + calm - 1] or g.flags[first + calm - 1] & IRREGULAR):
+            calm -= 1
+    g.calm[pattern.first_run + member] = calm
+
+
+@piece
+def _sort_group(g: Graph, column: int, hops: int, members: int, position: int) -> None:
+    """An insertion sort from the order of the group before, so that each swap is one pass."""
+    for rank in range(members):
+        slot = column + rank * hops
+        member = np.int64(g.order[slot - 1]) if position else rank
+        while slot > column:
+            ahead = column + g.order[slot - hops] * hops
+            if _precedes(g.times, ahead, column + member * hops):
+                break
+            if position:
+                g.passes[ahead - 1] += 1
+            g.order[slot] = g.order[slot - hops]
+            slot -= hops
+        g.order[slot] = member
+    latest = -NEVER
+    for slot in range(column, column + members * hops, hops):
+        latest = max(latest, g.times[column + g.order[slot] * hops].departure)
+        g.leaves[slot] = latest
+
+
+@kernel
+def lay_out(g: Graph, first: int, end: int, calls: Records, nodes: Ints, backward: bool) -> None:
+    """Fill the groups and cells of the patterns `first:end`, whose runs are in place."""
+    for p in range(first, end):
+        pattern = g.patterns[p]
+        hops = pattern.hops
+        for member in range(pattern.members):
+            run = g.runs[pattern.first_run + member]
+            row = pattern.first_cell + member * hops
+            for position in range(hops):
+                times = g.times[row + position]
+                times.departure, times.arrival, g.flags[row + position] = _connection(
+                    calls, run.first_call, hops, position, run.base + run.shift, backward
+                )
+                g.passes[row + position] = 0
+            g.start[pattern.first_run + member] = g.times[row].departure
+        typical = pattern.first_cell + pattern.members // 2 * hops
+        first_call = g.runs[pattern.first_run].first_call
+        for position in range(hops):
+            group = g.groups[pattern.first_group + position]
+            call = first_call + (hops - position if backward else position)
+            group.pattern, group.tail = p, nodes[call]
+            group.offset = g.times[typical + position].departure - g.times[typical].departure
+            group.flags = g.flags[typical + position]
+            g.head[pattern.first_group + position] = nodes[call - 1 if backward else call + 1]
+            _sort_group(g, pattern.first_cell + position, hops, pattern.members, position)
+        for member in range(pattern.members):
+            _settle(g, p, member)
+
+
+@piece
+def _slot_of(g: Graph, column: int, hops: int, cell: int, guess: int) -> int:
+    """Where in its group a connection's switch arc is."""
+    slot = guess
+    while column + g.order[slot] * hops != cell:
+        slot += hops if _precedes(g.times, column + g.order[slot] * hops, cell) else -hops
+    return slot
+
+
+@piece
+def _count_swap(g: Graph, ahead: int, behind: int, position: int, hops: int) -> None:
+    """Two connections of a group have changed places; mend `passes` on both sides of it."""
+    if position > 0:
+        if _precedes(g.times, ahead - 1, behind - 1):
+            g.passes[ahead - 1] -= 1
+        else:
+            g.passes[behind - 1] += 1
+    if position < hops - 1:
+        if _precedes(g.times, ahead + 1, behind + 1):
+            g.passes[behind] -= 1
+        else:
+            g.passes[ahead] += 1
+
+
+@piece
+def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> tuple[int, int]:
+    """Move a retimed connection's switch arc to its place. Returns the range of members passed."""
+    pattern = g.patterns[p]
+    hops = pattern.hops
+    column = pattern.first_cell + position
+    last = column + (pattern.members - 1) * hops
+    cell = column + member * hops
+    was, low, high = slot, member, member
+    later = slot < last and _precedes(g.times, column + g.order[slot + hops] * hops, cell)
+    stride, end = (hops, last) if later else (-hops, column)
+    while slot != end:
+        neighbour = np.int64(g.order[slot + stride])
+        other = column + neighbour * hops
+        if _precedes(g.times, other, cell) != later:
+            break
+        ahead, behind = (other, cell) if later else (cell, other)
+        _count_swap(g, ahead, behind, position, hops)
+        g.calm[pattern.first_run + neighbour] = _STALE
+        low, high = min(low, neighbour), max(high, neighbour)
+        g.order[slot] = neighbour
+        slot += stride
+    g.order[slot] = member
+
+    moved_to = max(was, slot)
+    slot = min(was, slot)
+    latest = g.leaves[slot - hops] if slot > column else -NEVER
+    while slot <= last:
+        latest = max(latest, g.times[column + g.order[slot] * hops].departure)
+        if slot >= moved_to and g.leaves[slot] == latest:
+            break
+        g.leaves[slot] = latest
+        slot += hops
+    return low, high
+
+
+@piece
+def _retime_run(
+    g: Graph, r: int, calls: Records, first: int, shift: int, running: bool, backward: bool
+) -> int:
+    p = g.runs[r].pattern
+    pattern = g.patterns[p]
+    hops, member = pattern.hops, r - pattern.first_run
+    low = high = member
+    rank_cell = member * hops  # a run tends to have one rank all along: the guess for the next hop
+    updated = 0
+    for position in range(hops):
+        departure, arrival, flags = _connection(calls, first, hops, position, shift, backward)
+        if not running:
+            flags = _CLOSED | NO_CALL
+        if (flags ^ g.groups[pattern.first_group + position].flags) & (NO_ALIGHT | NO_CALL):
+            flags |= IRREGULAR
+        column = pattern.first_cell + position
+        cell = column + member * hops
+        times = g.times[cell]
+        retimed = times.departure != departure or times.arrival != arrival
+        updated += retimed or g.flags[cell] != flags
+        g.flags[cell] = flags
+        if retimed:
+            slot = _slot_of(g, column, hops, cell, column + rank_cell)
+            rank_cell = slot - column
+            times.departure, times.arrival = departure, arrival
+            lowest, highest = _restore_order(g, p, member, position, slot)
+            low, high = min(low, lowest), max(high, highest)
+    g.calm[r] = _STALE
+    for other in range(low, high + 1):
+        if g.calm[pattern.first_run + other] == _STALE:
+            _settle(g, p, other)
+    g.runs[r].run_by = r if running else -1
+    return updated
+
+
+@piece
+def _find(keys: Longs, key: int) -> int:
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < len(keys) and keys[low] == key else -1
+
+
+@kernel
+def retime(
+    g: Graph,
+    known_keys: Longs,
+    known_runs: Ints,
+    schedule: Records,
+    events: Longs,
+    calls: Records,
+    backward: bool,
+) -> int:
+    """Apply delay events in place, and return the number of connections that changed.
+
+    An event is a run's key, and where its new calls start in `calls` (or AS_SCHEDULED, or
+    NOT_RUNNING). The key is replaced by the run's index, or by -1 if the graph does not have it.
+    """
+    updated = 0
+    for i in range(0, len(events), 2):
+        known, first = _find(known_keys, events[i]), events[i + 1]
+        events[i] = r = known_runs[known] if known >= 0 else -1
+        if r < 0:
+            continue
+        run = g.runs[r]
+        source, shift = (calls, run.base) if first >= 0 else (schedule, run.base + run.shift)
+        start = first if first >= 0 else run.first_call
+        updated += _retime_run(g, r, source, start, shift, first != NOT_RUNNING, backward)
+    return updated

@@ -1,0 +1,1 @@
+"""The compiled searches of the graph. They know of numbers only."""

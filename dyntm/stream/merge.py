@@ -1,0 +1,103 @@
+"""One state for each run, out of all that is said about it. Updates are never mixed."""
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from dyntm.graph.runs import NO_REALTIME, Change, Realtime, RunKey, RunState, split_key
+from dyntm.graph.timetable import Timetable
+from dyntm.stream.report import Outcome, Repair, Report
+from dyntm.stream.resolve import Resolved
+
+
+class Said(NamedTuple):
+    """What one feed says."""
+
+    updates: Mapping[RunKey, Resolved]  # each has a state
+    refused: Mapping[RunKey, str]
+    timestamp: int
+
+
+def choose(entities: Collection[Resolved], timestamp: int) -> tuple[Said, dict[int, Outcome]]:
+    """The update in force for each run, and why others (by `id`) that have a state are not."""
+    updates: dict[RunKey, Resolved] = {}
+    refused: dict[RunKey, str] = {}
+    passed_over: dict[int, Outcome] = {}
+    twins = {key for entity in entities if entity.twins for key in entity.twins}
+    for entity in entities:
+        if (key := entity.key) is None:
+            continue
+        if entity.state is None:
+            refused[key] = entity.outcome
+        elif entity.added and key in twins:
+            passed_over[id(entity)] = Outcome.TWIN
+        elif (rival := updates.setdefault(key, entity)) is not entity:
+            if 0 < entity.timestamp < rival.timestamp:
+                passed_over[id(entity)] = Outcome.SUPERSEDED
+            else:
+                passed_over[id(rival)], updates[key] = Outcome.SUPERSEDED, entity
+    return Said(updates, refused, timestamp), passed_over
+
+
+def tally(report: Report, entities: Iterable[Resolved], passed_over: Mapping[int, Outcome]) -> None:
+    kinds: Counter[tuple[Outcome, int]] = Counter()
+    examples: dict[tuple[Outcome, int], bytes] = {}
+    for entity in entities:
+        kind = passed_over.get(id(entity), entity.outcome), entity.repairs
+        if kind not in examples:
+            examples[kind] = entity.name
+        kinds[kind] += 1
+    for (outcome, repairs), count in kinds.items():
+        example = examples[outcome, repairs][:200].decode(errors="replace")
+        report.outcomes[outcome] += count
+        report.examples.setdefault(outcome, example)
+        for repair in Repair if outcome is Outcome.APPLIED and repairs else ():
+            if repairs & repair.bit:
+                report.repairs[repair] += count
+                report.examples.setdefault(repair, example)
+
+
+def merge(timetable: Timetable, feeds: Sequence[Said], manual: Mapping[int, RunState]) -> Realtime:
+    """Between feeds the newer update wins, else the later feed. A manual delay outranks them."""
+    updates = feeds[0].updates if len(feeds) == 1 else _newest(feeds)
+    runs: dict[RunKey, RunState] = {}
+    free: list[tuple[RunKey, int | None, RunState]] = []
+    for key, update in updates.items():
+        if (state := update.state) is not None:
+            if type(key) is int or state.change is Change.EXTRA:
+                runs[key] = state
+            else:
+                free.append((key, update.slot, state))
+    _place_free_starts(timetable, free, runs)
+    runs.update(manual.items())
+    refused = {k: why for feed in feeds for k, why in feed.refused.items() if k not in updates}
+    return Realtime(runs or NO_REALTIME.runs, refused)
+
+
+def _newest(feeds: Sequence[Said]) -> dict[RunKey, Resolved]:
+    updates: dict[RunKey, Resolved] = {}
+    stamps: dict[RunKey, int] = {}
+    for feed in feeds:
+        for key, update in feed.updates.items():
+            if (stamp := update.timestamp or feed.timestamp) >= stamps.get(key, 0):
+                updates[key], stamps[key] = update, stamp
+    return updates
+
+
+def _place_free_starts(
+    timetable: Timetable,
+    free: list[tuple[RunKey, int | None, RunState]],
+    runs: dict[RunKey, RunState],
+) -> None:
+    """A generated run is replaced by the nearest that claims it. Any other is an extra run."""
+
+    def gap(claim: tuple[RunKey, int | None, RunState]) -> tuple[int, int]:
+        _, slot, state = claim
+        generated = state.shift if slot is None else timetable.starts.shift.item(split_key(slot)[1])
+        return abs(state.shift - generated), state.shift
+
+    for key, slot, state in sorted(free, key=gap):
+        if slot is not None and slot not in runs:
+            runs[slot] = state
+        else:
+            runs[key] = state._replace(change=Change.EXTRA) if state.calls else state
