@@ -13,6 +13,7 @@ class Kind(StrEnum):
     REPEATED_COLUMN = "repeated_column"
     LONG_ROW = "long_row"
     UNREADABLE_VALUE = "unreadable_value"
+    BLANK_VALUE = "blank_value"
     INCOMPLETE_ROW = "incomplete_row"
     DUPLICATE_ROW = "duplicate_row"
     CONFLICTING_ROW = "conflicting_row"
@@ -24,6 +25,8 @@ class Kind(StrEnum):
     MISSING_PARENT = "missing_parent"
     SERVED_STATION = "served_station"
     EMPTY_PERIOD = "empty_period"
+    UNUSED_SERVICE = "unused_service"
+    NEVER_RUNS = "never_runs"
     FLEX_ROW = "flex_row"
     LONE_TIME = "lone_time"
     INTERPOLATED_TIME = "interpolated_time"
@@ -43,6 +46,8 @@ ADVICE = {
     " in the wrong column. Put quotes around values that contain the separator.",
     Kind.UNREADABLE_VALUE: "The value was treated as blank. Write it as GTFS does: times as"
     " HH:MM:SS, dates as YYYYMMDD, numbers without units or grouping, codes from the reference.",
+    Kind.BLANK_VALUE: "GTFS needs a value here. A blank weekday has no service, and a blank route"
+    " type is the mode 'other'.",
     Kind.INCOMPLETE_ROW: "The row was dropped, because it needs a value in this column. Give one.",
     Kind.DUPLICATE_ROW: "The row repeats an earlier one and was ignored. Nothing is lost.",
     Kind.CONFLICTING_ROW: "Rows with the same key disagree. The first was used, or else the"
@@ -59,6 +64,10 @@ ADVICE = {
     Kind.SERVED_STATION: "Trips call at a station, which therefore counts as a stop too. Let them"
     " call at its platforms.",
     Kind.EMPTY_PERIOD: "The period ends before anything runs in it. Correct its start or its end.",
+    Kind.UNUSED_SERVICE: "No trip has this service, so the row has no effect. If it should have,"
+    " correct the id.",
+    Kind.NEVER_RUNS: "The trip's service runs on no day. If it should, check that calendar.txt"
+    " and calendar_dates.txt spell its id the same way.",
     Kind.FLEX_ROW: "The row has a time window or no stop, and was dropped. Only fixed routes are"
     " planned on.",
     Kind.LONE_TIME: "The call has an arrival or a departure only, which was used for both.",

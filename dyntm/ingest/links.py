@@ -105,7 +105,8 @@ def _times(rules: Rules, default_walk: Ints, walking: Walking) -> tuple[Ints, In
 
 def _distinct(keys: Longs) -> Longs:
     keys.sort()  # several times faster than np.unique, which hashes
-    return keys[np.diff(keys, prepend=-1) != 0]
+    distinct: Longs = keys[np.diff(keys, prepend=-1) != 0]
+    return distinct
 
 
 def _last_of_each(keys: NDArray[Any], values: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:

@@ -58,10 +58,11 @@ def _assemble(feed: RawFeed, options: LoadOptions, progress: Callable[[str], Non
     if options.only:
         routes = routes.take(feed.in_view(routes, options.filters()))
     route_index = all_routes.index("route_id", routes)
-    services, service_index = read_services(read("calendar.txt"), read("calendar_dates.txt"))
     locations = read_locations(read("stops.txt"))
 
     all_trips = read("trips.txt")
+    calendars = read("calendar.txt"), read("calendar_dates.txt")
+    services, service_index = read_services(*calendars, all_trips)
     trips = all_trips.by_id("trip_id")
     trips = trips.take(trips.refer("route_id", route_index) >= 0)
     trips = trips.take(trips.refer("service_id", service_index) >= 0)
@@ -87,9 +88,11 @@ def _assemble(feed: RawFeed, options: LoadOptions, progress: Callable[[str], Non
     service = trips.lookup("service_id", service_index)
     used = np.bincount(service, minlength=len(service_index)) > 0
     services, service = only_services(services, used), renumbering(used)[service]
-    days = running_days(services)
-    if days is None:
+    first_day, last_day = running_days(services)
+    trips.report(Kind.NEVER_RUNS, last_day[service] == 0, "service_id")
+    if not last_day.any():
         raise _no_service("the calendars let no trip run on any day", feed.findings)
+    days = int(first_day[last_day > 0].min()), int(last_day.max())
     check_size(frequencies, sizes[kept] - 1, service, services)
     starts = make_starts(frequencies, calls.departure[first_call[:-1]])
     route = trips.lookup("route_id", route_index)
@@ -142,7 +145,7 @@ def _make_trips(
 
 
 def _only_trips(frequencies: Frequencies, kept: Bools) -> Frequencies:
-    rows = Frequencies(*(column[kept[frequencies.trip]] for column in frequencies))
+    rows = Frequencies._make(column[kept[frequencies.trip]] for column in frequencies)
     return rows._replace(trip=renumbering(kept)[rows.trip])
 
 

@@ -22,8 +22,8 @@ def platform_walks(
 
     `stop_of` is [location] -> stop, or negative.
     """
-    origin = table.refer("from_stop_id", locations.index)
-    target = table.refer("to_stop_id", locations.index)
+    origin = table.refer("from_stop_id", locations.by_id)
+    target = table.refer("to_stop_id", locations.by_id)
     both_ways = table.required("is_bidirectional", values.flag)
     sound = (origin >= 0) & (target >= 0) & (both_ways >= 0)
     table, origin, target = table.take(sound), origin[sound], target[sound]

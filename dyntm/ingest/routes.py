@@ -61,6 +61,7 @@ def usable_routes(table: Table, agencies: Table) -> Table:
 
 
 def make_routes(table: Table) -> Routes:
+    table.report(Kind.BLANK_VALUE, ~table.filled("route_type"), "route_type")
     ids, long_names = table.text("route_id"), table.text("route_long_name")
     names = zip(table.text("route_short_name"), long_names, ids, strict=True)
     return Routes(

@@ -1,25 +1,32 @@
-"""calendar.txt and calendar_dates.txt. No period is walked day by day: some end in 9999."""
+"""calendar.txt and calendar_dates.txt. The cost follows their rows, not their days."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from dyntm.graph.arrays import Bools, Floats
+from dyntm.graph.arrays import Bools, Floats, Ints
 from dyntm.graph.timetable import Services
 from dyntm.ingest import values
 from dyntm.ingest.findings import Kind
 from dyntm.ingest.schema import WEEKDAYS
-from dyntm.ingest.table import Table, renumbering
+from dyntm.ingest.table import UNKNOWN, Table, renumbering
 
 _EXCEPTION_RUNS = {1: 1, 2: 0}
 
 
-def read_services(calendar: Table, dates: Table) -> tuple[Services, dict[str, int]]:
+def read_services(calendar: Table, dates: Table, trips: Table) -> tuple[Services, dict[str, int]]:
+    named = dict.fromkeys(trips["service_id"].values, 0)
+    for table in calendar, dates:
+        table.report(
+            Kind.UNUSED_SERVICE, table.lookup("service_id", named) == UNKNOWN, "service_id"
+        )
     ids = dict.fromkeys(calendar["service_id"].values[1:] + dates["service_id"].values[1:])
     index = {service_id: at for at, service_id in enumerate(ids)}
 
     calendar = calendar.by_id("service_id")
+    for name in WEEKDAYS:
+        calendar.report(Kind.BLANK_VALUE, ~calendar.filled(name), name)
     bits = sum(calendar.read(name, values.flag, 0) << bit for bit, name in enumerate(WEEKDAYS))
     start = calendar.required("start_date", values.day)
     end = calendar.required("end_date", values.day)
@@ -60,26 +67,29 @@ def only_services(services: Services, kept: Bools) -> Services:
     )
 
 
-def running_days(services: Services) -> tuple[int, int] | None:
-    """The first and last days on which any service runs."""
-    gone = ~services.exception_runs
-    removed = _keys(services.exception_day[gone], services.exception_service[gone])
+def running_days(services: Services) -> tuple[Ints, Ints]:
+    """[service] -> the first and the last day on which it runs; 0 and 0 if there is none."""
+    s, added = services, services.exception_runs
+    removed = _keys(s.exception_day[~added], s.exception_service[~added])
     removed = np.append(removed, np.iinfo(np.int64).max)
-    days = (
-        services.exception_day[services.exception_runs][[0, -1]].tolist() if (~gone).any() else []
-    )
-    for ends, step in (services.first_day, 1), (services.last_day, -1):
-        service = np.flatnonzero(services.weekdays)
+    first, last = np.full_like(s.first_day, np.iinfo(np.int32).max), np.zeros_like(s.last_day)
+
+    def note(service: NDArray[Any], day: Ints) -> None:
+        np.minimum.at(first, service, day)
+        np.maximum.at(last, service, day)
+
+    note(s.exception_service[added], s.exception_day[added])
+    for ends, step in (s.first_day, 1), (s.last_day, -1):
+        service = np.flatnonzero(s.weekdays)
         day = ends[service]
         while len(service):
             key = _keys(day, service)
-            runs = _regular(services, service, day) & (removed[removed.searchsorted(key)] != key)
-            days += np.unique(day[runs]).tolist()
+            runs = _regular(s, service, day) & (removed[removed.searchsorted(key)] != key)
+            note(service[runs], day[runs])
             day = day + step
-            go_on = ~runs & (services.first_day[service] <= day)
-            go_on &= day <= services.last_day[service]
+            go_on = ~runs & (s.first_day[service] <= day) & (day <= s.last_day[service])
             service, day = service[go_on], day[go_on]
-    return (min(days), max(days)) if days else None
+    return np.minimum(first, last), last
 
 
 def busiest_day(services: Services, weight: Floats) -> tuple[int, int]:
@@ -103,7 +113,8 @@ def busiest_day(services: Services, weight: Floats) -> tuple[int, int]:
 def _regular(services: Services, service: NDArray[Any], day: NDArray[Any]) -> Bools:
     """Whether calendar.txt alone lets each service run on its day."""
     runs: Bools = (services.weekdays[service] >> ((day - 1) % 7)) & 1 == 1
-    return runs & (services.first_day[service] <= day) & (day <= services.last_day[service])
+    runs &= (services.first_day[service] <= day) & (day <= services.last_day[service])
+    return runs
 
 
 def _keys(day: NDArray[Any], service: NDArray[Any]) -> NDArray[np.int64]:

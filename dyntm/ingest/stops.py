@@ -19,7 +19,7 @@ class Locations(NamedTuple):
     """Every row of stops.txt, since pathways pass through those that are not stops."""
 
     table: Table
-    index: dict[str, int]
+    by_id: dict[str, int]
     kind: Ints  # location_type
     parent: Ints  # negative if none
     lat: Floats
@@ -48,7 +48,7 @@ def read_locations(raw: Table) -> Locations:
 def callable_index(locations: Locations) -> dict[str, int]:
     """Id -> location, of those that a trip or a transfer can name."""
     kinds = locations.kind.tolist()
-    return {name: at for name, at in locations.index.items() if kinds[at] <= STATION}
+    return {name: at for name, at in locations.by_id.items() if kinds[at] <= STATION}
 
 
 def in_use(locations: Locations, served: Bools) -> Bools:

@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike, NDArray
 from dyntm.graph.arrays import Bools, Ints
 from dyntm.ingest.errors import FeedError, quoted
 from dyntm.ingest.findings import Findings, Kind
-from dyntm.ingest.values import AmbiguousError
+from dyntm.ingest.values import AmbiguousError, plain_times, time
 
 # What a reference resolves to, besides an index.
 BLANK = -1
@@ -75,6 +75,10 @@ class Table:
         used = np.zeros(len(texts), np.bool_)
         used[codes] = True
         used[0] = False
+        if reader is time:
+            plain = plain_times(texts)
+            values[plain >= 0] = plain[plain >= 0]
+            used &= plain < 0
         unreadable = []
         for code in np.flatnonzero(used).tolist():
             try:

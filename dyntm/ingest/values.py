@@ -5,6 +5,9 @@ import re
 from collections.abc import Callable
 from datetime import date
 
+import numpy as np
+
+from dyntm.graph.arrays import Ints
 from dyntm.ingest.limits import MAX_SECONDS
 
 _TIME = re.compile(r"(\d+):([0-5]?\d)(?::([0-5]?\d)(?:[.,]\d+)?)?(?:\s*([ap])\.?m\.?)?", re.I)
@@ -32,6 +35,20 @@ def time(text: str) -> int:
             raise ValueError(text)
         hour = hour % 12 + (12 if half in "pP" else 0)
     return _at_most(hour * 3600 + int(minutes) * 60 + int(seconds or 0), MAX_SECONDS)
+
+
+def plain_times(texts: list[str]) -> Ints:
+    """`time` of all texts like H:MM:SS or HH:MM:SS at once, and -1 for the others.
+
+    A feed that keeps seconds has about 100,000 distinct times.
+    """
+    cut = np.array(texts, "U9")
+    length = np.strings.str_len(cut)
+    marks = np.strings.rjust(cut, 9, "0").view(np.int32).reshape(-1, 9) - ord("0")
+    digits = marks[:, [1, 2, 4, 5, 7, 8]]
+    plain = ((length == 7) | (length == 8)) & (marks[:, [3, 6]] == ord(":") - ord("0")).all(axis=1)
+    plain &= ((digits >= 0) & (digits <= [9, 9, 5, 9, 5, 9])).all(axis=1)
+    return np.where(plain, digits @ [36_000, 3600, 600, 60, 10, 1], -1).astype(np.int32)
 
 
 def day(text: str) -> int:
