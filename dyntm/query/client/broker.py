@@ -2,6 +2,7 @@
 
 import asyncio
 import gzip
+import math
 import ssl
 import threading
 from collections.abc import Mapping
@@ -15,6 +16,8 @@ except ImportError as error:
 
 from dyntm.query.client.wire import Address
 from dyntm.query.errors import Reason, RequestError, TimedOut, Unreachable
+
+_ACCEPT = {"Accept-Encoding": "gzip"}
 
 
 class Broker:
@@ -32,17 +35,16 @@ class Broker:
         self._options = {"tls": tls, **(options or {})}
         self._nats: Nats | None = None
         self._connecting = asyncio.Lock()
+        self._waiting: set[asyncio.Timeout] = set()
 
     async def exchange(self, line: bytes) -> bytes:
         where = self._address.text
         nats = await self._connection()
+        deadline = asyncio.timeout(self._timeout)
         try:
-            reply = await nats.request(
-                self._address.subject,
-                line,
-                timeout=self._timeout or 365 * 86_400,
-                headers={"Accept-Encoding": "gzip"},
-            )
+            async with deadline:
+                self._waiting.add(deadline)
+                reply = await nats.request(self._address.subject, line, math.inf, headers=_ACCEPT)
         except errors.NoRespondersError:
             raise Unreachable(
                 f"No daemon at {where}: the broker is up, but none answers."
@@ -51,9 +53,13 @@ class Broker:
             message = f"This broker takes requests of at most {nats.max_payload} bytes."
             raise RequestError(Reason.TOO_LARGE, message) from None
         except TimeoutError:
+            if nats.is_closed:
+                raise Unreachable(f"The connection to {where} was lost.") from None
             raise TimedOut(f"No daemon at {where} replied within {self._timeout:g} s.") from None
         except (OSError, errors.Error) as error:
             raise Unreachable(f"The connection to {where} was lost: {error}.") from None
+        finally:
+            self._waiting.discard(deadline)
         if (reply.headers or {}).get("Content-Encoding") == "gzip":
             return gzip.decompress(reply.data)
         return reply.data
@@ -63,6 +69,12 @@ class Broker:
         if nats and not nats.is_closed:
             await nats.close()
         self._connecting = asyncio.Lock()  # the next use may be on another loop
+
+    async def _give_up(self) -> None:
+        """nats-py leaves the requests of a closed connection waiting."""
+        for deadline in self._waiting:
+            if not deadline.expired():
+                deadline.reschedule(0)
 
     async def _connection(self) -> Nats:
         async with self._connecting:
@@ -75,7 +87,8 @@ class Broker:
 
             # With no attempts, nats-py would try for ever.
             once = {"allow_reconnect": False, "max_reconnect_attempts": 1, "reconnect_time_wait": 0}
-            options: dict[str, Any] = {**self._options, **once, "error_cb": note}
+            options: dict[str, Any] = {**self._options, **once}
+            options |= {"error_cb": note, "closed_cb": self._give_up}
             try:
                 async with asyncio.timeout(self._timeout):
                     await nats.connect(self._address.nats_url, **options)
