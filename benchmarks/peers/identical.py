@@ -61,7 +61,7 @@ def write_identical(timetable: Timetable, path: Path) -> dict[str, str]:
                 for trip_id, t in zip(times.trip_ids, trip.tolist(), strict=True)
             ),
         ],
-        "calendar": _calendar(timetable.services),
+        "calendar": _calendar(timetable.services, timetable.parts[0].first_day),
         "calendar_dates": _calendar_dates(timetable.services),
     }
     write_gtfs(path, tables, times)
@@ -118,12 +118,13 @@ def _stop_times(timetable: Timetable, leader: Ints) -> tuple[Ints, StopTimes]:
     )
 
 
-def _calendar(services: Services) -> Iterator[Sequence[Any]]:
+def _calendar(services: Services, any_day: int) -> Iterator[Sequence[Any]]:
+    """A row for every service, since one that never runs has no other mention."""
     yield "service_id", *WEEKDAYS, "start_date", "end_date"
-    for service in np.flatnonzero(services.weekdays).tolist():
-        runs = (services.weekdays[service] >> weekday & 1 for weekday in range(7))
+    for service, weekdays in enumerate(services.weekdays.tolist()):
+        runs = (weekdays >> weekday & 1 for weekday in range(7))
         ends = (services.first_day[service], services.last_day[service])
-        yield f"c{service}", *runs, *map(_date, ends)
+        yield f"c{service}", *runs, *(_date(day if weekdays else any_day) for day in ends)
 
 
 def _calendar_dates(services: Services) -> Iterator[Sequence[Any]]:

@@ -1,7 +1,10 @@
 """pynigiri, the binding of the router of MOTIS. It works in minutes, and finds Pareto sets."""
 
 import os
+import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -13,6 +16,18 @@ from dyntm.graph.timetable import DAY
 MAX_TRANSFERS = 14  # the most that it allows
 _DAYS_BEYOND = 2  # it misses journeys near the end of what it has loaded
 _TAG = "feed"
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Discard standard error. pynigiri logs a line for each oddity, which a terminal would slow."""
+    sys.stderr.flush()
+    with open(os.devnull, "wb") as nowhere, open(os.dup(2), "wb") as original:
+        os.dup2(nowhere.fileno(), 2)
+        try:
+            yield
+        finally:
+            os.dup2(original.fileno(), 2)
 
 
 class Nigiri:

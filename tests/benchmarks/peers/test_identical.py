@@ -3,6 +3,7 @@ from datetime import timedelta
 from benchmarks.models.expanded import change_times
 from benchmarks.models.span import span_of
 from benchmarks.peers.identical import write_identical
+from dyntm.ingest.load import load
 from tests.kit.clock import DAY, moment
 from tests.kit.network import network
 
@@ -46,3 +47,9 @@ def test_a_feed_becomes_the_papers_setting(tmp_path, timetable_of):
     red = ["A 08:00 P 08:10", "P 08:12 B 08:20"]
     assert printed(same, DAY) == red
     assert printed(same, DAY + timedelta(1)) == [*red, "B 09:00 Far 09:05", "B 09:10 Far 09:15"]
+
+
+def test_a_service_that_never_runs_is_still_declared(tmp_path, timetable_of):
+    city = network("red A B \n r1 08:00 08:10 \n r2 09:00 09:10 days=never")
+    write_identical(timetable_of(city.path), tmp_path / "same.zip")
+    assert load(tmp_path / "same.zip")[1] == []
