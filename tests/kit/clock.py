@@ -2,6 +2,7 @@
 
 import re
 from datetime import date, datetime, time, timedelta
+from functools import cache
 from zoneinfo import ZoneInfo
 
 ZONE = "Europe/Berlin"
@@ -32,6 +33,7 @@ def show(when, day=DAY):
     return f"{text}{days:+}" if days else text
 
 
+@cache
 def seconds(text):
     """The seconds in a GTFS time, whose hours have no limit."""
     hours, minutes, *rest = map(int, text.split(":"))
