@@ -1,0 +1,69 @@
+"""The `dyntm` command. Only the module of the command that is run gets imported."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Annotated
+
+import typer
+
+from dyntm.ingest.errors import FeedError
+from dyntm.ops.cli.failure import Failure
+from dyntm.ops.cli.text import printable
+from dyntm.query.errors import DyntmError
+from dyntm.stream.errors import BadMessage
+
+_RUN = "Run"
+
+# Each command is the function of its name in the module, and is listed under the heading.
+_COMMANDS = {
+    "demo": ("serving", _RUN),
+    "serve": ("serving", _RUN),
+    "relay": ("relay", _RUN),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Always ends in SystemExit."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
+    named = [name for name in arguments[:1] if name in _COMMANDS]
+    try:
+        _app(named or _COMMANDS)(arguments, prog_name="dyntm")
+    except (Failure, DyntmError, FeedError, BadMessage) as error:
+        lines = map(printable, str(error).split("\n"))
+        print("dyntm:", "\n  ".join(lines), file=sys.stderr)
+        sys.exit(error.status if isinstance(error, Failure) else 1)
+
+
+def _app(names: Iterable[str]) -> typer.Typer:
+    app = typer.Typer(
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode="markdown",
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_dyntm)
+    for name in names:
+        module, heading = _COMMANDS[name]
+        if find_spec(f"{__name__}.{module}"):
+            command = getattr(import_module(f"{__name__}.{module}"), name)
+            app.command(name, rich_help_panel=heading)(command)
+    return app
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print("dyntm", version("dyntm"))
+        raise typer.Exit
+
+
+def _dyntm(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+) -> None:
+    """Plan journeys on a GTFS timetable with its realtime delays. Start with `dyntm demo`."""
