@@ -1,5 +1,6 @@
 """The `dyntm` command. Only the module of the command that is run gets imported."""
 
+import re
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
@@ -14,20 +15,29 @@ from dyntm.ops.cli.text import printable
 from dyntm.query.errors import DyntmError
 from dyntm.stream.errors import BadMessage
 
-_RUN = "Run"
+_RUN, _ASK = "Run", "Ask"
+_QUESTIONS = "plan", "watch", "departures", "trip", "stops", "reach", "status", "delay"
 
 # Each command is the function of its name in the module, and is listed under the heading.
 _COMMANDS = {
     "demo": ("serving", _RUN),
     "serve": ("serving", _RUN),
     "relay": ("relay", _RUN),
-}
+    "check": ("checking", _RUN),
+} | dict.fromkeys(_QUESTIONS, ("asking", _ASK))
+
+# Coordinates in the south, or an early run. After a space, the parser takes neither for a flag.
+_NEGATIVE = re.compile(r"-\d[\d.]* *, *[-+]?[\d.]+|-\d[\dhmins]*")
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends in SystemExit."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     named = [name for name in arguments[:1] if name in _COMMANDS]
+    end = arguments.index("--") if "--" in arguments else len(arguments)
+    arguments[:end] = [
+        f" {word}" if _NEGATIVE.fullmatch(word) else word for word in arguments[:end]
+    ]
     try:
         _app(named or _COMMANDS)(arguments, prog_name="dyntm")
     except (Failure, DyntmError, FeedError, BadMessage) as error:

@@ -28,7 +28,7 @@ class Answer(NamedTuple):
     serial: int  # rises in the order in which searches start
     version: int
     journeys: bytes  # JSON
-    essence: bytes  # equal for two answers that tell a rider the same
+    essence: bytes
     planned: float  # the clock when it was planned
     expires: float  # the clock after which it must be planned again, or the watch ends
 
@@ -57,16 +57,15 @@ class Standing:
         if pin and isinstance(self.request.time, str):  # only now is it known to be a valid time
             self.request.time = _instant(self.request.time, backend)
         journeys = result.journeys
-        essence = encoded = msgspec.json.encode(journeys)
+        encoded = msgspec.json.encode(journeys)
         if self.follows_clock:
             leaving = [j.departure.timestamp() for j in journeys if _has_ride(j)]
             expires = min([now + REFRESH_SECONDS, *leaving])
-            if len(leaving) < len(journeys):
-                # A walk starts whenever it is asked for, which is no news.
-                essence = msgspec.json.encode([j if _has_ride(j) else j.duration for j in journeys])
         else:
             expires = self._last_arrival(journeys)
-        return Answer(serial, result.version, encoded, essence, now, expires)
+        return Answer(
+            serial, result.version, encoded, essence(self.request, journeys), now, expires
+        )
 
     def _last_arrival(self, journeys: list[Journey]) -> float:
         if journeys:
@@ -76,6 +75,13 @@ class Standing:
         if not isinstance(request.time, int):
             return math.inf
         return request.time + (0 if request.arrive_by else request.horizon + (request.window or 0))
+
+
+def essence(request: PlanRequest, journeys: list[Journey]) -> bytes:
+    """Equal for two answers that tell a rider the same."""
+    if request.time is None:  # a walk then starts whenever it is asked for, which is no news
+        return msgspec.json.encode([j if _has_ride(j) else j.duration for j in journeys])
+    return msgspec.json.encode(journeys)
 
 
 def _has_ride(journey: Journey) -> bool:

@@ -1,0 +1,173 @@
+"""A feed loaded by the command itself, and the realtime messages given to it.
+
+Commands import this only when they need it, since it brings in numpy, numba and pandas.
+"""
+
+import asyncio
+import tempfile
+import time
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, cast
+from zoneinfo import ZoneInfo
+
+from dyntm.graph.timetable import Walking
+from dyntm.ingest.errors import FeedError
+from dyntm.ingest.load import load
+from dyntm.ingest.options import LoadOptions
+from dyntm.ops.cli.failure import Failure, WrongUsage
+from dyntm.ops.cli.options import FeedOptions
+from dyntm.ops.cli.output import progress
+from dyntm.ops.planner import Planner
+from dyntm.ops.warmup import compile_kernels
+from dyntm.query.clock import read_time
+from dyntm.query.protocol import PlanRequest, PlanResult, Request, WatchResult
+from dyntm.query.serving.standing import essence
+from dyntm.stream.report import Report
+from dyntm.stream.sources import FetchError, PollResult, Replay, Source, SourceError
+from dyntm.stream.sources.address import scheme_of
+from dyntm.stream.sources.download import download
+
+_LAST_CLOCK = 2**33  # Unix seconds, in the year 2242
+
+Heard = Callable[[str, Report | str], None]  # a feed's name, and its report or why there is none
+
+
+class Feed:
+    """The clock is `--now` or the wall clock. A replay moves it, but never past `--now`."""
+
+    def __init__(self, gtfs: str, options: FeedOptions) -> None:
+        reading = _load_options(options)
+        with progress() as say:
+            self._replay = _opened(options.replay) if options.replay else None
+            with tempfile.TemporaryDirectory(prefix="dyntm-") as folder:
+                path = _fetched(gtfs, Path(folder), say)
+                self.timetable, self.findings = load(path, reading, say)
+        self.zone = ZoneInfo(self.timetable.parts[0].zone)
+        self._end: int | None = None
+        if options.now is not None:
+            self._end = read_time(options.now, self.zone, self.now(), "now")
+            if not 0 <= self._end < _LAST_CLOCK:
+                raise WrongUsage("--now is outside the years 1970 to 2242. Is it in milliseconds?")
+
+    def now(self) -> float:
+        if self._end is not None:
+            return self._end
+        return self._replay.clock() if self._replay else time.time()
+
+    @cached_property
+    def planner(self) -> Planner:
+        with progress() as say:
+            compile_kernels(say)
+            say("building the graph")
+            return Planner(self.timetable, self.now())
+
+    def play(self, heard: Heard = lambda name, report: None) -> None:
+        """Apply the recording, if there is one, as fast as it goes."""
+        if (replay := self._replay) is None:
+            return
+        planner = self.planner
+
+        def apply(name: str, body: bytes) -> None:
+            if self._end is None or replay.clock() <= self._end:
+                planner.set_now(replay.clock())
+                heard(name, planner.apply(body, feed=name))
+
+        async def run() -> None:
+            await asyncio.gather(*(s.run(_Sink(s.name, apply, heard)) for s in replay.sources))
+
+        asyncio.run(run())
+        planner.set_now(self.now())
+
+    def sample(self, sources: Sequence[Source], heard: Heard, patience: float) -> None:
+        """Apply one message from each source, or say why none came."""
+        planner = self.planner
+
+        def apply(name: str, body: bytes) -> None:
+            planner.set_now(self.now())
+            heard(name, planner.apply(body, feed=name))
+
+        async def first(source: Source) -> None:
+            sink = _Sink(source.name, apply, heard)
+            try:
+                async with asyncio.timeout(patience), asyncio.TaskGroup() as tasks:
+                    running = tasks.create_task(source.run(sink))
+                    await sink.done.wait()
+                    running.cancel()
+            except TimeoutError:
+                heard(source.name, f"no message came within {patience:g} s")
+
+        for source in sources:
+            with progress() as say:
+                say(f"waiting for a message from {source.name}")
+                asyncio.run(first(source))
+
+    def watch(self, request: Request, tell: Callable[[WatchResult], None]) -> None:
+        """The journeys after the recording's first message, and after each that changes them."""
+        told = None
+
+        def look(*_: object) -> None:
+            nonlocal told
+            result = cast(PlanResult, self.planner.answer("plan", request))
+            if (now := essence(cast(PlanRequest, request), result.journeys)) != told:
+                told = now
+                tell(WatchResult(result.version, "w1", result.journeys))
+
+        self.play(look)
+        look()
+
+
+class _Sink:
+    def __init__(self, name: str, apply: Callable[[str, bytes], None], heard: Heard) -> None:
+        self._name, self._apply, self._heard = name, apply, heard
+        self.done = asyncio.Event()  # a message has been applied, or an attempt has failed
+
+    async def deliver(self, body: bytes, received: float) -> None:
+        self._apply(self._name, body)
+        self.done.set()
+
+    def polled(self, result: PollResult, error: str | None) -> None:
+        if result.failed:
+            self._heard(self._name, error or result)
+            self.done.set()
+
+
+def _load_options(options: FeedOptions) -> LoadOptions:
+    def given(**values: Any) -> dict[str, Any]:
+        return {name: value for name, value in values.items() if value is not None}
+
+    walking = given(
+        min_transfer=options.min_transfer, radius=options.walk_radius, speed=options.walk_speed
+    )
+    try:
+        return LoadOptions(
+            walking=Walking(**walking),
+            only=tuple(options.only or ()),
+            **given(stay_aboard=options.stay_aboard, encoding=options.encoding),
+        )
+    except FeedError as error:
+        raise WrongUsage(str(error)) from None
+
+
+def _opened(recording: Path) -> Replay:
+    try:
+        return Replay(recording, speed=0)
+    except SourceError as error:
+        raise Failure(str(error)) from None
+
+
+def _fetched(gtfs: str, folder: Path, say: Callable[[str], None]) -> Path:
+    if not gtfs:
+        raise WrongUsage("The feed's name is empty. Give a zip, a folder or a URL.")
+    if scheme_of(gtfs) is None:
+        return Path(gtfs)
+    target = folder / "gtfs.zip"
+    say("downloading")
+    try:
+        asyncio.run(download(gtfs, target, progress=lambda n, _: say(f"downloaded {n >> 20} MiB")))
+    except SourceError as error:
+        raise WrongUsage(str(error)) from None
+    except (FetchError, OSError) as error:
+        raise Failure(f"cannot download the timetable: {error}") from None
+    return target
