@@ -36,7 +36,8 @@ class Span:
 
     timetable: Timetable
     origin: int  # Unix time
-    trip: Ints  # [run]
+    start: Ints  # [run] -> its row of `Timetable.starts`
+    trip: Ints
     day: Ints
     first_connection: Ints
     run: Ints  # [connection]
@@ -105,6 +106,7 @@ def span_of(timetable: Timetable, first: date, last: date) -> Span:
     return Span(
         timetable,
         int(bases[0]),
+        which[order].astype(np.int32),
         trip,
         (days[0] + nth_day[order]).astype(np.int32),
         first_connection,

@@ -3,7 +3,7 @@
 import os
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from pathlib import Path
@@ -11,6 +11,8 @@ from typing import Any
 
 import pynigiri as ng
 
+from benchmarks.feeds import Ask, Feed
+from benchmarks.timing import Entry
 from dyntm.graph.timetable import DAY
 
 MAX_TRANSFERS = 14  # the most that it allows
@@ -100,3 +102,12 @@ class Nigiri:
         if location is None:
             raise ValueError(f"pynigiri has no stop {stop_id!r}")
         return location
+
+
+def peer_for(feed: Feed, *, identical: bool = False) -> Nigiri:
+    return Nigiri(feed.path, feed.day, feed.day, identical=identical)
+
+
+def routing(peer: Nigiri, asks: Sequence[Ask]) -> Entry:
+    queries = [peer.prepare(ask.origin_id, ask.target_id, ask.time) for ask in asks]
+    return Entry(peer.pareto, queries, peer.answers)

@@ -1,0 +1,32 @@
+"""The `earliest` search beside a connection scan, both with the feed's stations and walks."""
+
+import operator
+from datetime import timedelta
+from typing import Any
+
+from benchmarks.feeds import Feed, feeds
+from benchmarks.internals import bare_search
+from benchmarks.models.span import span_of
+from benchmarks.ours import engine_for, planning
+from benchmarks.peers.scan import ConnectionScan
+from benchmarks.plan import Setup
+from benchmarks.timing import Entry, differing, means, race
+
+
+def measure(setup: Setup) -> dict[str, Any]:
+    return {one.name: _race(one, setup) for one in feeds(setup)}
+
+
+def _race(feed: Feed, setup: Setup) -> dict[str, Any]:
+    engine, asks = engine_for(feed), feed.asks(setup.effort.queries)
+    scan = ConnectionScan(span_of(feed.timetable, feed.day - timedelta(1), feed.day + timedelta(1)))
+    searches = [bare_search(engine, ask.request("earliest"))[0] for ask in asks]
+    queries = [scan.prepare(ask.origin, ask.target, ask.time) for ask in asks]
+    laps = race(
+        {
+            "search": Entry(operator.call, searches),
+            "scan": Entry(scan.earliest, queries, lambda time: time),
+            "whole": planning(engine, asks, "earliest"),
+        }
+    )
+    return {**means(laps), "differing": differing(laps["scan"], laps["whole"])}
