@@ -1,4 +1,3 @@
-import json
 from datetime import date
 
 import pytest
@@ -25,7 +24,7 @@ def recorded(timetable_of):
 
     def recorded(name):
         folder = real_feed(name)
-        now = json.loads((folder / "answers.json").read_text())["now"]
+        now = min(int(path.stem) for path in folder.glob("rt/*.pb"))
         timetable = timetable_of(folder / "gtfs.zip")
         day = date.fromordinal(local_day(timetable.parts[0].zone, now))
         return folder / "gtfs.zip", timetable, now, day

@@ -52,14 +52,16 @@ def test_the_papers_example_and_its_delay(example, kind, nodes, arcs):
     assert model.earliest(ask(model, "A", "X", "00:00", horizon=59 * 60 - 1)) is None
     assert model.earliest(ask(model, "B", "C", "00:30")) is None
 
-    # The ride to B; three arrivals' transfers; and at B and at C, alpha's waiting arc and the
-    # transfer that leads to it, once as it is taken out and once as it is put back.
-    assert model.delay(Delay(0, 18 * 60)) == 9
+    # The ride to B, three arrivals' transfers, and alpha's waiting arcs at B and at C. It is still
+    # the first to leave both, and nobody can change to it, so no arc leads to it there.
+    assert model.delay(Delay(0, 18 * 60)) == 6
     assert model.fewest_transfers(query) == (0, moment("01:28"))
     assert model.earliest(ask(model, "B", "C", "00:30")) == moment("01:15")
 
     model.delay(Delay(0, 25 * 60))
     assert (model.earliest(query), trips(model)[1:]) == (moment("01:10"), ["phi"])
+    # Now it falls behind theta at B, so theta's waiting arc and beta's transfer lead to it too.
+    assert model.delay(Delay(0, 30 * 60)) == 8
     assert (model.nodes, model.arcs) == (nodes, arcs)
 
 

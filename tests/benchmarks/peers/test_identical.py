@@ -52,4 +52,6 @@ def test_a_feed_becomes_the_papers_setting(tmp_path, timetable_of):
 def test_a_service_that_never_runs_is_still_declared(tmp_path, timetable_of):
     city = network("red A B \n r1 08:00 08:10 \n r2 09:00 09:10 days=never")
     write_identical(timetable_of(city.path), tmp_path / "same.zip")
-    assert load(tmp_path / "same.zip")[1] == []
+    timetable, findings = load(tmp_path / "same.zip")
+    assert [(finding.kind, finding.count) for finding in findings] == [("never_runs", 1)]
+    assert len(timetable.trips.ids) == 2
