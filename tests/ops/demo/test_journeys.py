@@ -20,7 +20,7 @@ def test_the_suggestion_needs_a_change_at_any_hour_and_the_feed_applies(demo_cit
         planner.set_now(now)
         report = planner.apply(producer.message(now))
         assert {"applied"} <= set(+report.outcomes) <= {"applied", "unknown_trip"}
-        assert not +report.repairs
+        assert set(+report.repairs) == {"platform_changed"}  # the works on one track
         journeys = planner.plan(*demo_city.suggestion, time=now).journeys
         assert min(journey.transfers for journey in journeys) == 1
         assert journeys[0].arrival.timestamp() < now + 2.5 * 3600
