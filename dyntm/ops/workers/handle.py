@@ -1,0 +1,139 @@
+"""The daemon's end of one worker's process."""
+
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import replace
+
+from dyntm.graph.runs import NO_REALTIME, Realtime
+from dyntm.graph.window import BuildReason, Windows
+from dyntm.ops.engine import Engine
+from dyntm.ops.workers.orders import Access, Changes, Channel, Order, Report
+from dyntm.query.errors import RequestError
+from dyntm.query.serving.dispatcher import Observer
+from dyntm.query.serving.limits import Limits
+from dyntm.query.serving.workers import internal_error
+
+BEAT = 0.1  # seconds between orders when nothing changes; they carry the clock
+LAG = 2.0  # seconds that an update or a scrape waits for a worker, once
+SILENCE = 120.0  # seconds after which a worker is taken for dead
+
+
+class Handle:
+    """Starts the process. `run` leads it until it ends; the rest is for other threads."""
+
+    def __init__(self, engine: Engine, observer: Observer | None) -> None:
+        self.serving = False  # it has shown a version, so it may have clients
+        self.lagging = False
+        self.clients = self.watches = 0
+        self._engine, self._observer = engine, observer
+        self._progress = threading.Condition()
+        self._asked = self._done = 0  # a report covers all that was asked before its order left
+        ours, theirs = zip(*(socket.socketpair() for _ in range(3)), strict=True)
+        self._orders, self._calls, self._door = Channel(ours[0]), Channel(ours[1]), ours[2]
+        self._orders.socket.settimeout(SILENCE)
+        self._door.setblocking(False)
+        descriptors = [end.fileno() for end in theirs]
+        with theirs[0], theirs[1], theirs[2]:
+            self.process = subprocess.Popen(
+                [sys.executable, "-P", "-m", "dyntm.ops.workers", *map(str, descriptors)],
+                env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)},
+                stdin=subprocess.DEVNULL,
+                pass_fds=descriptors,
+                start_new_session=True,  # a terminal's signals are the daemon's to act on
+            )
+
+    def run(self, access: Access, limits: Limits) -> None:
+        calls = threading.Thread(target=self._answer_calls, name="dyntm-calls", daemon=True)
+        calls.start()
+        try:
+            with suppress(OSError):
+                self._orders.send((access, limits))
+                self._lead()
+        finally:
+            with self._progress:
+                self.serving, self.clients, self.watches = False, 0, 0
+                self._progress.notify_all()
+            self.process.kill()
+            self.process.wait()
+            calls.join()
+            for end in (self._orders.socket, self._calls.socket, self._door):
+                end.close()
+
+    def give(self, connection: socket.socket, secure: bool) -> bool:
+        """Pass a connection on, unless the worker is in no state to take it."""
+        if self.serving and not self.lagging:
+            with suppress(OSError):
+                socket.send_fds(self._door, [bytes([secure])], [connection.fileno()])
+                return True
+        return False
+
+    def ask(self) -> int:
+        """Have an order sent at once. `wait` takes the ticket."""
+        with self._progress:
+            self._asked += 1
+            self._progress.notify_all()
+            return self._asked
+
+    def wait(self, ticket: int) -> None:
+        def settled() -> bool:
+            return self._done >= ticket or self.lagging or not self.serving
+
+        with self._progress:
+            if not self._progress.wait_for(settled, LAG):
+                self.lagging = True
+
+    def _lead(self) -> None:
+        windows: Windows | None = None
+        shown: tuple[int, Realtime] | None = None
+        built = False
+        while True:
+            with self._progress:
+                self._progress.wait_for(lambda: self._asked > self._done, BEAT)
+                ticket = self._asked
+            snapshot = self._engine.snapshot
+            order = Order(self._engine.now(), snapshot.version, None)
+            if snapshot.windows is not windows:
+                windows, shown = snapshot.windows, None
+                # A copy leaves out the caches, which other threads may be filling.
+                order = order._replace(news=replace(windows.network.timetable))
+            elif built and (not shown or shown[0] != snapshot.version):
+                changes = Changes.between(shown[1] if shown else NO_REALTIME, snapshot.realtime)
+                order, shown = order._replace(news=changes), (snapshot.version, snapshot.realtime)
+            self._orders.send(order)
+            report: Report = self._orders.receive()
+            built = report.built
+            self._take(report)
+            with self._progress:
+                self._done, self.lagging = ticket, False
+                # Until now no writer has waited for this worker, so it may be a version behind.
+                self.serving |= bool(shown) and snapshot is self._engine.snapshot
+                self._progress.notify_all()
+
+    def _take(self, report: Report) -> None:
+        self.clients, self.watches = report.clients, report.watches
+        if self._observer:
+            for query in report.queries:
+                self._observer(*query)
+        # Its live graph only repeats the daemon's, which is counted already.
+        self._engine.builds.update(why for why in report.builds if why is not BuildReason.START)
+        for record in report.records:
+            if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
+                logger.handle(record)
+
+    def _answer_calls(self) -> None:
+        with suppress(OSError):
+            while True:
+                method, request = self._calls.receive()
+                try:
+                    reply = self._engine.answer(method, request), None
+                except Exception as fault:
+                    error = fault if isinstance(fault, RequestError) else internal_error()
+                    refusal = error.reason, error.message, error.param, error.suggestions
+                    self._calls.send((None, refusal))
+                else:
+                    self._calls.send(reply)
