@@ -16,6 +16,8 @@ from dyntm.query.serving.keepalive import keep_alive
 if TYPE_CHECKING:
     from dyntm.query.client.broker import BlockingBroker
 
+_CHUNK = 1 << 16
+
 
 class Client(Questions):
     """Asks a daemon at `HOST:PORT`, at a Unix socket's path, or at `nats://HOST:PORT/NAME`.
@@ -121,8 +123,7 @@ class Client(Questions):
             except IndexError:
                 connection, kept = self._connect(), False
             try:
-                connection.send(line, deadline)
-                return connection, connection.receive(deadline)
+                return connection, connection.ask(line, deadline)
             except BaseException as error:
                 connection.close()  # or its late reply would answer the next request
                 if not isinstance(error, OSError):
@@ -156,16 +157,22 @@ class _Connection:
         self._rest = b""  # received beyond the last line
         self.close = sock.close
 
-    def send(self, line: bytes, deadline: float | None) -> None:
+    def ask(self, line: bytes, deadline: float | None) -> bytes:
         self._allow(deadline)
         self._socket.sendall(line)
+        if not self._rest:
+            chunk = self._socket.recv(_CHUNK)
+            if chunk and chunk.find(b"\n") == len(chunk) - 1:  # as nearly every reply comes
+                return chunk
+            self._rest = chunk
+        return self.receive(deadline)
 
     def receive(self, deadline: float | None) -> bytes:
         parts, chunk = [], self._rest
         while (end := chunk.find(b"\n")) < 0:
             parts.append(chunk)
             self._allow(deadline)
-            if not (chunk := self._socket.recv(1 << 16)):
+            if not (chunk := self._socket.recv(_CHUNK)):
                 raise ConnectionResetError
         self._rest = chunk[end + 1 :]
         return b"".join([*parts, chunk[:end]])

@@ -12,6 +12,8 @@ from dyntm.query.serving.params import from_values
 Where: TypeAlias = str | tuple[float, float] | Mapping[str, float] | p.Coordinates
 When: TypeAlias = datetime | str | int | float | None
 
+_AS_IN_JSON = {str, int, bool}
+
 
 class PlanOptions(TypedDict, total=False):
     time: When
@@ -60,7 +62,11 @@ class DelayOptions(TripOptions, total=False):
 
 def build(method: str, params: Mapping[str, Any]) -> p.Request:
     """A checked request from Python values. `None` stands for a parameter's default."""
-    plain = {name: _plain(name, value) for name, value in params.items() if value is not None}
+    plain = {
+        name: value if type(value) in _AS_IN_JSON else _plain(name, value)
+        for name, value in params.items()
+        if value is not None
+    }
     return from_values(method, plain)
 
 

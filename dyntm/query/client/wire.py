@@ -1,10 +1,11 @@
 """What both clients do without I/O: addresses, request lines, replies, and words for failures."""
 
 import os
+from collections.abc import Callable
+from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import msgspec
-from msgspec import Raw
 
 from dyntm.query.errors import DyntmError, RequestError, TimedOut, Unreachable
 from dyntm.query.protocol import METHODS, Params, Reply, Request
@@ -68,14 +69,16 @@ class _Error(msgspec.Struct):
     data: _Data
 
 
-class _Message(msgspec.Struct, gc=False):
-    result: Raw = Raw()
-    params: Raw = Raw()  # of a notification
-    error: _Error | None = None
-
-
-_decode_message = msgspec.json.Decoder(_Message).decode
-_decoders: dict[str, msgspec.json.Decoder[Any]] = {}
+@cache
+def _decoder(method: str) -> Callable[[bytes], Any]:
+    """A notification has `params` where a reply has `result`."""
+    result = METHODS[method].result | None
+    fields: Any = [
+        ("result", result, None),
+        ("params", result, None),
+        ("error", _Error | None, None),
+    ]
+    return msgspec.json.Decoder(msgspec.defstruct("Message", fields, gc=False)).decode
 
 
 def encode(method: str, request: Request, token: str | None) -> bytes:
@@ -89,20 +92,21 @@ def encode(method: str, request: Request, token: str | None) -> bytes:
 def decode(method: str, line: bytes, address: Address) -> Reply:
     """A reply's result or a notification's params, or raise the reply's error."""
     try:
-        message = _decode_message(line)
+        message = _decoder(method)(line)
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        pass
+    else:
+        result: Reply | None = message.result or message.params
+        if result:
+            return result
         if error := message.error:
             data = error.data
             raise RequestError(data.reason, error.message, data.param, data.suggestions)
-        if method not in _decoders:
-            _decoders[method] = msgspec.json.Decoder(METHODS[method].result)
-        result: Reply = _decoders[method].decode(message.result or message.params)
-    except (msgspec.DecodeError, UnicodeDecodeError):
-        if line.startswith(b"HTTP/"):
-            problem = "speaks HTTP. Give the daemon's --listen address (by default, port 7411)"
-        else:
-            problem = "is not a dyntm daemon"
-        raise Unreachable(f"What listens at {address.text} {problem}.") from None
-    return result
+    if line.startswith(b"HTTP/"):
+        problem = "speaks HTTP. Give the daemon's --listen address (by default, port 7411)"
+    else:
+        problem = "is not a dyntm daemon"
+    raise Unreachable(f"What listens at {address.text} {problem}.")
 
 
 def no_daemon(address: Address, error: Exception) -> Unreachable:

@@ -55,7 +55,7 @@ class Dispatcher:
         self._client_token = _digest(client_token) if client_token else None
         self._admin_token = _digest(admin_token) if admin_token else None
         self._observer = observer
-        self._watches = Watches(backend, self.limits, lambda: self.workers.in_flight > 0)
+        self._watches = Watches(backend, self.limits, lambda: self.workers.busy)
 
     @property
     def watches(self) -> int:

@@ -6,14 +6,17 @@ from typing import Any, cast
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
+from aiohttp.http_exceptions import LineTooLong
 from aiohttp.typedefs import Handler
 
+from dyntm.query.errors import Reason, RequestError
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
 from dyntm.query.serving.listening import Backlog, Listener, Peer
+from dyntm.query.serving.openapi import STATUS
 from dyntm.query.serving.routes import error_body
 
 log = logging.getLogger(__name__)
-# aiohttp logs a malformed request with its bytes, which may hold a token. The client gets a 400.
+# aiohttp logs a malformed request with its bytes, which may hold a token.
 log.addFilter(lambda r: not (r.exc_info and isinstance(r.exc_info[1], HttpProcessingError)))
 
 
@@ -29,11 +32,7 @@ class HttpServer(Listener):
         app.middlewares.append(self._track)
         self._runner = web.AppRunner(
             app,
-            access_log=None,  # a URL may hold a token
-            logger=log,
-            auto_decompress=False,  # the routes unpack a body, up to the limit
             handler_cancellation=True,  # so that a watch ends with its connection
-            keepalive_timeout=dispatcher.limits.idle_seconds,
             shutdown_timeout=1,
         )
 
@@ -49,7 +48,17 @@ class HttpServer(Listener):
 
     def _connect(self) -> Peer:
         assert self._runner.server is not None
-        return _Guard(self, self._runner.server())
+        limits = self.dispatcher.limits
+        handler = _Handler(
+            self._runner.server,
+            loop=asyncio.get_running_loop(),
+            access_log=None,  # a URL may hold a token
+            logger=log,
+            auto_decompress=False,  # the routes unpack a body, up to the limit
+            keepalive_timeout=limits.idle_seconds,
+            max_line_size=limits.url_bytes,
+        )
+        return _Guard(self, handler)
 
     @web.middleware
     async def _track(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -62,6 +71,29 @@ class HttpServer(Listener):
             return await handler(request)
         finally:
             guard.rest()
+
+
+class _Handler(web.RequestHandler):
+    """Refuses malformed HTTP with the protocol's errors, where aiohttp would echo it as text."""
+
+    def handle_error(
+        self,
+        request: web.BaseRequest,
+        status: int = 500,
+        exc: BaseException | None = None,
+        message: str | None = None,
+    ) -> web.StreamResponse:
+        if not isinstance(exc, HttpProcessingError) or request.writer.output_size:
+            return super().handle_error(request, status, exc, message)
+        error = RequestError(Reason.INVALID_REQUEST, "This is not a well-formed HTTP request.")
+        if isinstance(exc, LineTooLong):
+            sizes = f"{self.max_line_size} bytes, and a header {self.max_field_size}"
+            error = RequestError(Reason.TOO_LARGE, f"A URL may have at most {sizes}.")
+        response = web.Response(
+            body=error_body(error), status=STATUS[error.reason], content_type="application/json"
+        )
+        response.force_close()
+        return response
 
 
 class _Guard(Peer):

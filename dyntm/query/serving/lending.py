@@ -12,8 +12,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dyntm.query.serving.rpc import Session
+from dyntm.query.serving.workers import Workers
 
 STAY_MILLISECONDS = 2
+MORE_STAYS = 25  # while other threads are free
 
 
 class Leftovers(NamedTuple):
@@ -33,11 +35,26 @@ def borrow(transport: asyncio.Transport) -> int | None:
         return None
 
 
-def serve(fd: int, session: Session, may_stay: Callable[[], bool], longest: int) -> Leftovers:
+def serve(
+    fd: int, session: Session, workers: Workers, may_stay: Callable[[], bool], longest: int
+) -> Leftovers:
     """Closes `fd`. `longest` is the limit on a line."""
-    unsent = b""
+    unsent, room = b"", min(longest, 1 << 16)
+    incoming = select.poll()
+
+    def linger() -> bool:
+        workers.lingering.add(fd)
+        try:
+            for _ in range(MORE_STAYS):
+                if not (workers.spare and may_stay()):
+                    break
+                if incoming.poll(STAY_MILLISECONDS):
+                    return True
+            return False
+        finally:
+            workers.lingering.remove(fd)
+
     try:
-        incoming = select.poll()
         incoming.register(fd, select.POLLIN)
         while True:
             unsent = session.turn()
@@ -46,13 +63,13 @@ def serve(fd: int, session: Session, may_stay: Callable[[], bool], longest: int)
                 break
             if session.has_work:
                 continue
-            if not incoming.poll(STAY_MILLISECONDS):
+            if not (incoming.poll(STAY_MILLISECONDS) or linger()):
                 break
-            data = os.read(fd, min(longest, 1 << 16))
+            data = os.read(fd, room)
             if not data.endswith(b"\n"):
                 return Leftovers(b"", data)
-            session.lines.extend(line for line in data.split(b"\n") if line.strip())
-            if not session.has_work:
+            session.lines.extend(filter(bytes.strip, data.split(b"\n")))
+            if not session.lines:
                 break
     except OSError:
         pass  # the socket is full, or broken: the loop will find the same

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 @dataclass(frozen=True, slots=True)
 class Limits:
     request_bytes: int = 1 << 20  # a line, or an HTTP body both packed and unpacked
+    url_bytes: int = 1 << 16
     nesting: int = 32
     batch: int = 1_000
     connections: int = 2_000  # on the socket, and again on HTTP

@@ -30,6 +30,19 @@ STATUS: dict[str, int] = {
 }
 
 _REF = "#/components/schemas/{name}"
+_SIXTY = ":[0-5][0-9]"
+# To msgspec these are any text: the code that reads them says better than a pattern what is wrong.
+_FORMS: dict[str, dict[str, Any]] = {
+    "time": {
+        "anyOf": [
+            {"type": "string", "format": "date-time"},
+            {"type": "string", "pattern": f"^([01]?[0-9]|2[0-3]){_SIXTY}({_SIXTY})?$"},
+            {"type": "integer", "minimum": 0, "maximum": 2**53},
+        ]
+    },
+    "service_date": {"type": "string", "format": "date"},
+    "start_time": {"type": "string", "pattern": f"^[0-9]{{1,3}}{_SIXTY}({_SIXTY})?$"},
+}
 
 
 class ErrorData(msgspec.Struct):
@@ -52,6 +65,10 @@ def document() -> dict[str, Any]:
     results = [METHODS[name].result for name in VERBS]
     bodies = [METHODS[name].request for name, verb in VERBS.items() if verb == "POST"]
     _, schemas = msgspec.json.schema_components([*results, *bodies, Refusal], ref_template=_REF)
+    for body in bodies:
+        fields = schemas[body.__name__]["properties"]
+        for name in fields.keys() & _FORMS.keys():
+            fields[name] = {"anyOf": [_FORMS[name], {"type": "null"}], "default": None}
     return {
         "openapi": "3.1.0",
         "info": {
@@ -83,7 +100,10 @@ def _operation(name: str) -> dict[str, Any]:
     operation = {"operationId": name, "summary": method.summary, "responses": responses}
     if VERBS[name] == "POST":
         return operation | {"requestBody": {"required": True, "content": _json(method.request)}}
-    return operation | {"parameters": _parameters(method.request)}
+    parameters = _parameters(method.request)
+    if name == "stops":
+        parameters = _one_or_more(parameters, ("query", "near"))
+    return operation | {"parameters": parameters}
 
 
 def _json(struct: type) -> dict[str, Any]:
@@ -99,8 +119,27 @@ def _parameters(request: type) -> list[dict[str, Any]]:
             parameter = {"name": name, "in": "query", "required": name in schema["required"]}
             if description := _description(field):
                 parameter["description"] = description
-            parameters.append(parameter | {"schema": _in_url(field)})
+            parameters.append(parameter | {"schema": _FORMS.get(name) or _in_url(field)})
     return parameters
+
+
+def _one_or_more(parameters: list[dict[str, Any]], names: tuple[str, ...]) -> list[dict[str, Any]]:
+    """OpenAPI can say this only of an object, whose fields then stand in the URL one by one."""
+    fields = {each["name"]: each["schema"] for each in parameters if each["name"] in names}
+    schema = {
+        "type": "object",
+        "properties": fields,
+        "additionalProperties": False,
+        "minProperties": 1,
+    }
+    group = {
+        "name": "_or_".join(names),
+        "in": "query",
+        "required": True,
+        "style": "form",
+        "explode": True,
+    }
+    return [group | {"schema": schema}, *(each for each in parameters if each["name"] not in names)]
 
 
 def _description(schema: dict[str, Any]) -> str | None:

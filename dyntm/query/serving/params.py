@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any, get_args
 
 import msgspec
@@ -14,10 +15,21 @@ _CHOICES = {"criterion": get_args(Criterion), "modes": get_args(Mode)}
 _TYPE_WORDS = {"str": "string", "int": "integer", "float": "number", "bool": "boolean"}
 
 
+def _number(text: str) -> int | float:
+    number = float(text)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+_decode_loosely = msgspec.json.Decoder(float_hook=_number).decode
+
+
 def from_json(method: str, params: bytes | msgspec.Raw) -> Params:
     try:
         return _DECODERS[method].decode(params)
     except msgspec.ValidationError as error:
+        if "got `float`" in str(error):  # to JSON Schema, and to JavaScript, 60.0 is an integer
+            with suppress(ValueError, msgspec.DecodeError):
+                return from_values(method, _decode_loosely(params))
         raise _explain(method, str(error)) from None
     except (msgspec.DecodeError, UnicodeDecodeError) as error:
         raise RequestError(Reason.PARSE_ERROR, f"The parameters are not JSON: {error}.") from None

@@ -1,17 +1,20 @@
 """JSON-RPC 2.0 without I/O: lines go in, and the bytes of their replies come out, in order."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from time import perf_counter
-from typing import Any
+from typing import Any, Literal, TypeVar, Union
 
 import msgspec
 from msgspec import Raw
 
 from dyntm.query.errors import Reason, RequestError
+from dyntm.query.protocol import METHODS, Params
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
 from dyntm.query.serving.params import from_json
 from dyntm.query.serving.watches import Watcher
+
+T = TypeVar("T")
 
 # A connection gives up its thread after this long, so that a flood takes turns with the others.
 TURN_SECONDS = 0.002
@@ -29,6 +32,18 @@ class _Envelope(msgspec.Struct, gc=False):
     params: Raw = _ABSENT
 
 
+# A request with nothing odd about it is decoded in one pass. Its types bound its nesting.
+_PLAIN_CALLS: dict[Any, str] = {
+    msgspec.defstruct(
+        name,
+        [("jsonrpc", Literal["2.0"]), ("id", int | str), ("params", method.request)],
+        tag_field="method",
+        tag=name,
+        forbid_unknown_fields=True,
+    ): name
+    for name, method in METHODS.items()
+}
+_decode_plain = msgspec.json.Decoder(Union[*_PLAIN_CALLS]).decode
 _decode_line = msgspec.json.Decoder(_Envelope | list[Raw]).decode
 _decode_envelope = msgspec.json.Decoder(_Envelope).decode
 _decode_text = msgspec.json.Decoder(str).decode
@@ -134,8 +149,12 @@ class Session:
             if part is None:
                 self._batch = None
             return part or b""
+        line = self.lines.popleft()
+        if call := _plain_call(line):
+            method, request_id = _PLAIN_CALLS[type(call)], msgspec.json.encode(call.id)
+            return self._call(method, _as_it_is, call.params, request_id) + b"\n"
         try:
-            message = self._parse(self.lines.popleft())
+            message = self._parse(line)
         except RequestError as error:
             return self._refuse(error) + b"\n"
         if isinstance(message, list):
@@ -192,14 +211,19 @@ class Session:
         except msgspec.DecodeError:
             valid = False
         params = bytes(envelope.params)
-        if params in (b"", b"null") or (params[:1] == b"[" and not params.strip(b"[] \t\r\n")):
+        if params in (b"", b"null") or (params[:1] == b"[" and params[1:].lstrip() == b"]"):
             params = b"{}"
         if not valid or params[:1] not in b"{[":
             return self._refuse(RequestError(Reason.INVALID_REQUEST, _SHAPE), request_id or b"null")
+        return self._call(method, from_json, params, request_id)
+
+    def _call(
+        self, method: str, parse: Callable[[str, T], Params], params: T, request_id: bytes
+    ) -> bytes:
         try:
             if self._refusing:
                 raise self._dispatcher.refused(method, overloaded())
-            result = self._dispatcher.call(method, from_json, params, self._watcher, self._token)
+            result = self._dispatcher.call(method, parse, params, self._watcher, self._token)
         except RequestError as error:
             return request_id and failure(error, request_id)
         self.answered = True
@@ -207,6 +231,17 @@ class Session:
 
     def _refuse(self, error: RequestError, request_id: bytes = b"null") -> bytes:
         return failure(self._dispatcher.refused("unknown", error), request_id)
+
+
+def _plain_call(line: bytes | RequestError) -> Any:
+    try:
+        return _decode_plain(line) if isinstance(line, bytes) else None
+    except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
+        return None
+
+
+def _as_it_is(method: str, request: Params) -> Params:
+    return request
 
 
 def _utf8(text: str) -> str:

@@ -221,7 +221,7 @@ class _Connection(Peer):
         else:
             self._pause_reading()
             longest = self._dispatcher.limits.request_bytes
-            turn = partial(lending.serve, fd, session, self._may_stay, longest)
+            turn = partial(lending.serve, fd, session, workers, self._may_stay, longest)
             workers.submit(self._loop, turn, self._turn_done)
 
     def _may_stay(self) -> bool:

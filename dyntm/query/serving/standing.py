@@ -15,7 +15,6 @@ import msgspec
 
 from dyntm.query.backend import Backend
 from dyntm.query.protocol import EmptyRequest, Journey, PlanRequest, PlanResult, Ride, StatusResult
-from dyntm.query.serving.params import invalid
 
 # Even if nothing has left, the horizon moves, and walking loses ground to the next vehicle.
 REFRESH_SECONDS = 30
@@ -36,7 +35,7 @@ class Answer(NamedTuple):
 class Standing:
     def __init__(self, request: PlanRequest, backend: Backend) -> None:
         if request.time is None and request.arrive_by:
-            raise invalid("time", "A watch with `arrive_by` needs the `time` by which to arrive.")
+            request.time = int(backend.now())  # as for `plan`; a deadline cannot follow the clock
         self.request = request
         self.follows_clock = request.time is None
         self.answer = self.plan(backend, pin=True)

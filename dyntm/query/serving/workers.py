@@ -30,6 +30,7 @@ class Workers:
 
     def __init__(self, threads: int, limit: int) -> None:
         self.in_flight = 0
+        self.lingering: set[int] = set()  # sockets on which a thread only waits for a request
         self._size = threads
         self._limit = limit
         self._threads: list[threading.Thread] = []
@@ -43,6 +44,15 @@ class Workers:
     def contended(self) -> bool:
         """Some job is waiting for a thread."""
         return self.in_flight > self._size
+
+    @property
+    def spare(self) -> bool:
+        """The next job would get a thread at once."""
+        return self.in_flight < self._size
+
+    @property
+    def busy(self) -> bool:
+        return self.in_flight > len(self.lingering)
 
     def submit(
         self,

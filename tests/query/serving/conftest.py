@@ -3,6 +3,7 @@ from contextlib import ExitStack, closing
 
 import pytest
 
+from dyntm.ops.warmup import compile_kernels
 from dyntm.query.client.asynchronous import AsyncClient
 from dyntm.query.client.blocking import Client
 from tests.kit.brokers import Certificate
@@ -11,6 +12,7 @@ from tests.query.serving import rig
 
 @pytest.fixture(scope="session")
 def served_city():
+    compile_kernels()  # now, and not against a client's time-out
     return rig.city()
 
 

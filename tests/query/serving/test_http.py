@@ -4,13 +4,15 @@ from urllib.parse import urlencode
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, Phase, given, settings
 
 from dyntm.query.errors import Reason
 from dyntm.query.serving.openapi import STATUS, VERBS, document
-from tests.query.serving.rig import TRIP, reason, trips
+from tests.query.serving.rig import PATIENCE, TRIP, reason, trips
 
 LATE = json.dumps({"trip_id": "r1", "stop": "Quay", "seconds": 360}).encode()
+REAL = {"from": "Mill", "to": "Zoo", "via": ["Quay"], "avoid_routes": ["green"]}
+REAL |= {"stop": "Quay", "near": "Quay", "trip_id": "r1", "token": "admin"}
 ADMIN = {"Authorization": "Bearer admin"}
 
 
@@ -103,11 +105,22 @@ def test_schemathesis_finds_no_fault(serve, method):
     modes = [operation.as_strategy(generation_mode=mode) for mode in schemathesis.GenerationMode]
 
     @settings(
-        derandomize=True, deadline=None, max_examples=30, suppress_health_check=list(HealthCheck)
+        derandomize=True,
+        deadline=None,
+        max_examples=30,
+        suppress_health_check=list(HealthCheck),
+        phases=[Phase.generate],
     )
     @given(modes[0] | modes[1])
     def check(case):
-        case.call_and_validate(timeout=10)
+        case.call_and_validate(timeout=PATIENCE)
+        # Made-up names are refused early, so ask again about things that exist.
+        params = case.body if method == "delay" else case.query
+        if method != "watch" and case.meta.generation.mode.is_positive and params:
+            for name in params.keys() & REAL.keys():
+                params[name] = REAL[name]
+            case.call_and_validate(timeout=PATIENCE, headers=ADMIN)
 
     check()
-    assert daemon.seen and (method, "internal") not in daemon.seen
+    assert (method, "internal") not in daemon.seen
+    assert (method, "unknown_stop" if method == "watch" else "ok") in daemon.seen

@@ -13,6 +13,7 @@ from dyntm.query.serving.listening import server_tls
 from tests.query.serving.rig import TRIP, reason, request, trips, until
 
 MIB = 1 << 20
+DEEP_CALL = b'{"params":%b,"method":"status"}' % (b"[" * 200_000 + b"]" * 200_000)
 LATE = {"trip_id": "r1", "stop": "Quay", "seconds": 360}
 
 
@@ -32,17 +33,31 @@ def test_a_line_is_refused_as_soon_as_it_passes_a_mebibyte(daemon):
 
 def test_deep_nesting_is_refused(daemon):
     wire = daemon.connect()
-    for line in b"[" * 500_000, b"[" * 33 + b"]" * 33, b'{"params":' * 90_000:
+    for line in b"[" * 500_000, b"[" * 33 + b"]" * 33, b'{"params":' * 90_000, DEEP_CALL:
         assert reason(wire.send(line, b"\n").read()) == "too_large"
     assert "result" in wire.ask("stops", {"query": '[{\\"' * 100})
+
+
+def test_a_long_url_or_header_and_malformed_http_get_the_protocols_errors(daemon):
+    routes = "&avoid_routes=green" * 1000
+    assert daemon.fetch(f"/v1/plan?from=Mill&to=Zoo{routes}")[0] == 200
+    for path, headers in [
+        ("/v1/stops?query=" + "x" * 66_000, {}),
+        ("/v1/status", {"A": "a" * 9000}),
+    ]:
+        status, body = daemon.fetch(path, headers=headers)
+        assert (status, reason(body)) == (413, "too_large")
+    head, body = daemon.connect(daemon.http_port).send(b"<b>\r\n\r\n").rest().split(b"\r\n\r\n")
+    assert b" 400 " in head and reason(json.loads(body)) == "invalid_request"
 
 
 def test_few_connections_may_be_in_the_middle_of_a_long_line(serve):
     daemon = serve(limits={"long_requests": 1})
     first = daemon.connect().send(b" " * 100_000)
     until(lambda: daemon.sockets.long_senders)
-    second = daemon.connect().send(b" " * 100_000, request("status"))
+    second = daemon.connect().send(b" " * 100_000)
     assert reason(second.read()) == "overloaded"
+    second.send(request("status", id="the end of the long line"))
     assert "result" in first.ask("status")
     assert "result" in second.send(b" " * 100_000).ask("status")
 

@@ -52,7 +52,9 @@ def test_replicas_share_the_requests(broker, serve, connect):
 
 def test_a_reply_over_the_payload_limit_is_packed(broker, daemon, connect):
     daemon.enter(answering(daemon, broker.url))
-    assert len(json.dumps(daemon.connect().ask("plan", TRIP | {"window": 7200}))) > 2 * 1024
+    assert (
+        len(daemon.connect().send(request("plan", TRIP | {"window": 7200})).file.readline()) > 1024
+    )
     client = connect(f"{broker.url}/city")
     expected = daemon.city.planner.plan("Mill", "Zoo", window=7200)
     assert client.plan("Mill", "Zoo", window=7200) == expected

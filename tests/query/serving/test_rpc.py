@@ -90,6 +90,14 @@ def test_errors_name_the_parameter_and_suggest_near_names(daemon):
     assert wire.ask("departure")["error"]["data"]["suggestions"][0] == "departures"
 
 
+def test_a_whole_number_may_be_written_with_a_point(daemon):
+    wire = daemon.connect()
+    reply = wire.ask("plan", TRIP | {"time": float(daemon.city.now), "horizon": 3.6e3})
+    assert trips(reply["result"]["journeys"]) == ["r1 b1"]
+    for horizon in 0.5, 1e300:
+        assert wire.ask("plan", TRIP | {"horizon": horizon})["error"]["data"]["param"] == "horizon"
+
+
 def test_pipelined_requests_are_answered_in_order_and_see_those_before(serve):
     wire = serve(admin_token="admin").connect()
     calls = [("plan", TRIP), ("delay", LATE), ("plan", TRIP), ("delay", LATE | {"seconds": 0})] * 50

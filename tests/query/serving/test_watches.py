@@ -75,8 +75,13 @@ def test_without_a_time_it_follows_the_clock(serve):
     assert trips(pushed(wire)["journeys"]) == ["r2 b2"]
     daemon.set_now("07:00")
     assert trips(pushed(wire)["journeys"]) == ["r1 b1"]
-    refusal = wire.ask("watch", {"from": "Mill", "to": "Zoo", "arrive_by": True})
-    assert refusal["error"]["data"]["param"] == "time"
+
+
+def test_arriving_by_now_is_answered_as_plan_does_and_has_then_passed(daemon):
+    daemon.set_now("08:45")
+    wire, params = daemon.connect(), {"from": "Mill", "to": "Zoo", "arrive_by": True}
+    assert trips(wire.ask("watch", params)["result"]["journeys"]) == ["r1 b1"]
+    assert pushed(wire)["ended"] is True
 
 
 def test_with_a_time_it_ends_when_its_journeys_have_arrived(serve):
