@@ -40,6 +40,7 @@ class Engine:
         `on_change` is called, on the writer's thread, after the version has risen.
         """
         self.now = clock
+        self.on_delay: Callable[[], object] = lambda: None  # before a manual delay is confirmed
         self.builds: Counter[BuildReason] = Counter()
         self.health = Health(loaded=clock())
         self._feeds, self._on_change = dict(feeds or {}), on_change
@@ -63,7 +64,9 @@ class Engine:
         if answer := ANSWERS.get(method):
             return answer(self.snapshot, request, self.now())
         if isinstance(request, p.DelayRequest):
-            return self._delay(request)
+            result = self._delay(request)
+            self.on_delay()
+            return result
         if method == "status":
             return self.status()
         raise RequestError(Reason.UNKNOWN_METHOD, f"`{method}` needs a connection to a daemon.")

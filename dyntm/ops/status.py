@@ -38,10 +38,18 @@ class Health:
         }
 
 
+def graph_size(snapshot: Snapshot) -> tuple[int, int]:
+    """The nodes and arcs of the live window. A run's last connection has no train arc."""
+    windows = snapshot.windows
+    sizes = windows.live.copies().frame.sizes
+    return len(windows.network.timetable.nodes.stop) + sizes.cells, 3 * sizes.cells - sizes.runs
+
+
 def describe_status(snapshot: Snapshot, health: Health, builds: int, now: float) -> p.StatusResult:
     directory, window = snapshot.directory, snapshot.windows.live
     timetable, zone = directory.catalog.timetable, directory.catalog.zones[0]
     sizes = window.copies().frame.sizes
+    nodes, arcs = graph_size(snapshot)
     parts = [
         p.PartStatus(
             part.name,
@@ -66,8 +74,8 @@ def describe_status(snapshot: Snapshot, health: Health, builds: int, now: float)
             loaded=datetime.fromtimestamp(int(health.loaded), zone),
         ),
         graph=p.GraphStatus(
-            nodes=len(timetable.nodes.stop) + sizes.cells,
-            arcs=3 * sizes.cells - sizes.runs,  # a run's last connection has no train arc
+            nodes=nodes,
+            arcs=arcs,
             runs=sizes.runs,
             connections=sizes.cells,
             start=datetime.fromtimestamp(window.start, zone),

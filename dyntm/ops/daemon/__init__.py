@@ -1,0 +1,1 @@
+"""The daemon. `service.Daemon` puts the parts together, and `process` runs it as a program."""

@@ -1,0 +1,243 @@
+"""The daemon: it listens, loads, and then keeps the engine fed until it is cancelled."""
+
+import asyncio
+import hashlib
+import time
+from collections.abc import Callable, Coroutine, Sequence
+from contextlib import AsyncExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from aiohttp import web
+from platformdirs import user_state_path
+
+from dyntm.graph.timetable import Timetable
+from dyntm.ops import warmup
+from dyntm.ops.daemon.errors import StartError
+from dyntm.ops.daemon.feeds import Followed, live_feeds, recorded_feeds
+from dyntm.ops.daemon.folder import InUse, StateFolder
+from dyntm.ops.daemon.intake import Intake
+from dyntm.ops.daemon.logs import Trouble, fields, log, log_step
+from dyntm.ops.daemon.metrics import Metrics
+from dyntm.ops.daemon.saving import Saver
+from dyntm.ops.daemon.servers import Addresses, add_monitoring, listening
+from dyntm.ops.daemon.shelf import fingerprint
+from dyntm.ops.daemon.threads import aside, release_memory
+from dyntm.ops.daemon.timekeeping import Timekeeper, measure_lag
+from dyntm.ops.daemon.timetables import Timetables
+from dyntm.ops.engine import Engine
+from dyntm.ops.settings.model import OFF, Settings, SettingsError
+from dyntm.query.clock import read_time
+from dyntm.query.errors import RequestError
+from dyntm.query.serving.dispatcher import Dispatcher
+from dyntm.stream.sources import Recorder, SourceError
+from dyntm.stream.sources.address import expand
+from dyntm.stream.sources.base import MIB
+from dyntm.stream.sources.clock import Clock, StartedClock
+
+Companion = Callable[["Daemon"], Coroutine[Any, Any, None]]
+
+_LATEST = 200_000_000_000  # Unix seconds; dates end soon after
+
+
+class Daemon:
+    """Await `run` in a task, and cancel that to stop. Raises SettingsError for bad settings.
+
+    `clock` takes the place of the wall clock. Each of `companions` runs from readiness on.
+    """
+
+    addresses: Addresses  # these are set by the time that `listening` is
+    metrics: Metrics
+    dispatcher: Dispatcher
+
+    def __init__(
+        self,
+        settings: Settings,
+        *,
+        clock: Clock | None = None,
+        progress: Callable[[str], None] = log_step,
+        companions: Sequence[Companion] = (),
+    ) -> None:
+        self.settings = settings
+        self.listening, self.ready = asyncio.Event(), asyncio.Event()
+        self.engine: Engine | None = None
+        self._clock, self._progress, self._companions = clock, progress, companions
+        self._timetables = Timetables(settings)
+        self._feeds = [] if settings.replay else live_feeds(settings)
+        self._tokens = _token(settings, "client_token"), _token(settings, "admin_token")
+        self._waiting_for = "starting"
+        _start_time(settings, "UTC")
+
+    def refresh(self) -> None:
+        """Look at the static feeds' sources now. Returns at once."""
+        self._timetables.ask()
+
+    async def run(self) -> None:
+        """Raises StartError or FeedError if it cannot start."""
+        try:
+            async with AsyncExitStack() as stack:
+                folder = await self._open(stack)
+                async with asyncio.TaskGroup() as tasks:
+                    tasks.create_task(measure_lag(self.metrics.loop_lag))
+                    await self._serve(await self._load(folder), folder, tasks, stack)
+        except ExceptionGroup as group:
+            raise group.exceptions[0] from None
+
+    async def _open(self, stack: AsyncExitStack) -> StateFolder:
+        """All that can be refused at once comes before the long wait for the timetable."""
+        settings = self.settings
+        if settings.replay:
+            replay, self._feeds = await aside(partial(recorded_feeds, settings, settings.replay))
+            self._clock = replay.clock
+        names = [feed.name for feed in self._feeds]
+        tables = [feed.name for feed in self._timetables.feeds]
+        self.metrics = Metrics(names, tables, lambda: self.engine)
+        folder = _state_folder(settings, lambda result: self.metrics.writes.labels(result).inc())
+        stack.callback(folder.close)
+        self._recorder = _recorder(settings, names, lambda: self._now())
+        self.dispatcher = Dispatcher(
+            lambda: self.engine if self.ready.is_set() else None,
+            client_token=self._tokens[0],
+            admin_token=self._tokens[1],
+            limits=settings.limits.for_clients(),
+            observer=self.metrics.query,
+            threads=settings.threads,
+        )
+        stack.callback(self.dispatcher.close)
+        self.metrics.follow(self.dispatcher)
+        app = web.Application()
+        add_monitoring(
+            app, self.metrics.registry, lambda: None if self.ready.is_set() else self._waiting_for
+        )
+        self.addresses = await stack.enter_async_context(listening(settings, self.dispatcher, app))
+        self.listening.set()
+        details = fields("listening", **self.addresses._asdict())
+        log.info("starting, with %s", self.addresses, extra=details)
+        return folder
+
+    async def _load(self, folder: StateFolder) -> Engine:
+        self._waiting_for = "loading the timetable"
+        timetable = await self._timetables.load(folder, self._progress)
+        self._waiting_for = "compiling the kernels"
+        await aside(partial(warmup.compile_kernels, self._progress))
+        self._waiting_for = "building the graph"
+        self._progress(self._waiting_for)
+        return await aside(partial(self._build, timetable, folder))
+
+    def _build(self, timetable: Timetable, folder: StateFolder) -> Engine:
+        start = _start_time(self.settings, timetable.parts[0].zone)
+        self._now = self._clock or (time.time if start is None else StartedClock(start))
+        engine = Engine(
+            timetable,
+            self._now,
+            {feed.name: feed.timetable for feed in self._feeds},
+            on_change=self.dispatcher.changed,
+        )
+        self._saver = Saver(folder, engine, self._feeds)
+        self._saver.restore()
+        engine.on_delay = self._saver.save
+        warmup.prime(engine)
+        return engine
+
+    async def _serve(
+        self, engine: Engine, folder: StateFolder, tasks: asyncio.TaskGroup, stack: AsyncExitStack
+    ) -> None:
+        self.engine, timetables = engine, self._timetables
+        stack.push_async_callback(asyncio.to_thread, self._saver.save)
+        timetables.announce(engine, self.metrics)
+        keeper = Timekeeper(engine, self.dispatcher.tick, partial(timetables.ask, only_failed=True))
+        first_message = asyncio.Event()
+        followers = [
+            tasks.create_task(self._follow(feed, engine, keeper, first_message))
+            for feed in self._feeds
+        ]
+        if self.settings.replay:
+            self._waiting_for = "waiting for the recording's first message"
+            tasks.create_task(_end_of_replay(followers, first_message))
+            await first_message.wait()
+        self.ready.set()
+        log.info("ready: %s", self.addresses, extra=fields("ready", **self.addresses._asdict()))
+        for work in (
+            keeper.keep_ageing(),
+            keeper.keep_rolling(),
+            self._saver.keep_saving(),
+            *(timetables.keep_fresh(feed, engine, self.metrics) for feed in timetables.feeds),
+            *(companion(self) for companion in self._companions),
+        ):
+            tasks.create_task(work)
+        await aside(release_memory)
+
+    async def _follow(
+        self, feed: Followed, engine: Engine, keeper: Timekeeper, arrived: asyncio.Event
+    ) -> None:
+        async def before() -> None:
+            if self.settings.replay:
+                await keeper.catch_up()
+
+        def after() -> None:
+            arrived.set()
+            if feed.fingerprint:
+                self._saver.changed()
+
+        intake = Intake(feed, engine, self.metrics, before, after)
+        await intake.follow(self._recorder.tap(feed.name, intake) if self._recorder else intake)
+
+
+async def _end_of_replay(followers: list[asyncio.Task[None]], arrived: asyncio.Event) -> None:
+    await asyncio.wait(followers)
+    if not arrived.is_set():
+        raise StartError("no message of the recording could be applied")
+    log.info("the recording has ended, and the clock stands still", extra=fields("replay_ended"))
+
+
+def _token(settings: Settings, name: str) -> str | None:
+    try:
+        return expand(getattr(settings, name) or "", f"`{name}`") or None
+    except SourceError as error:
+        raise SettingsError(str(error)) from None
+
+
+def _start_time(settings: Settings, zone: str) -> int | None:
+    if settings.now is None:
+        return None
+    try:
+        start = read_time(settings.now, ZoneInfo(zone), time.time(), "now")
+    except RequestError as error:
+        raise SettingsError(error.message) from None
+    if not 0 <= start < _LATEST:
+        raise SettingsError("`now` is out of range: is it in milliseconds?")
+    return start
+
+
+def _state_folder(settings: Settings, count: Callable[[str], None]) -> StateFolder:
+    if settings.state_dir == OFF:
+        return StateFolder(None)
+    if settings.state_dir:
+        return StateFolder(Path(settings.state_dir).expanduser(), count)
+    # One folder for each set of feeds, and another for trials, which must not disturb its state.
+    sources = " ".join(fingerprint(table.gtfs) for table in settings.timetables())
+    trial = "-trial" if settings.replay or settings.now else ""
+    name = hashlib.sha256(sources.encode()).hexdigest()[:12] + trial
+    try:
+        return StateFolder(user_state_path("dyntm") / name, count)
+    except InUse as error:
+        log.warning("no state will be kept, because %s", error, extra=fields("state_failed"))
+        return StateFolder(None)
+
+
+def _recorder(settings: Settings, feeds: list[str], clock: Clock) -> Recorder | None:
+    if not settings.record:
+        return None
+    trouble = Trouble("recording", "record_failed")
+    try:
+        return Recorder(
+            Path(settings.record).expanduser(),
+            feeds,
+            max_bytes=settings.limits.record_mib * MIB,
+            clock=clock,
+            report=lambda error: trouble.report(error) if error else trouble.clear(),
+        )
+    except SourceError as error:
+        raise StartError(str(error)) from None
