@@ -66,14 +66,14 @@ class Feed:
     def asks(self, count: int, *, soon: bool = False) -> list[Ask]:
         """Between any two stations or stops that are served that day, at any minute of the day.
 
-        With `soon`, they leave within the next hour instead, which is where the delays are.
+        With `soon`, they leave in the hour that begins in five minutes, where the delays are.
         """
         timetable, calls, rng = self.timetable, self.today.call, random.Random(1)
         served = np.zeros(len(timetable.stops.ids), bool)
         for end in (calls, calls + 1):
             served[timetable.home[timetable.calls.stop[end]]] = True
         places, ids = np.flatnonzero(served).tolist(), timetable.stops.ids
-        first = self.now // 60 + 1 if soon else self.today.origin // 60 + 60 * FIRST_HOUR
+        first = self.now // 60 + 5 if soon else self.today.origin // 60 + 60 * FIRST_HOUR
         minutes = 60 if soon else 60 * (LAST_HOUR - FIRST_HOUR)
         pairs = (rng.sample(places, 2) for _ in range(count))
         return [Ask(a, b, ids[a], ids[b], 60 * (first + rng.randrange(minutes))) for a, b in pairs]

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 from unittest.mock import patch
 
 import numpy as np
@@ -26,7 +26,7 @@ decode = wire.decode
 
 
 @contextmanager
-def _noting(owner: Any, name: str) -> Iterator[list[Callable[[], Any]]]:
+def _noting(owner: Any, name: str) -> Iterator[list[partial[Any]]]:
     """Each call of the function, as something to call again with what it was given."""
     function, calls = getattr(owner, name), []
 
@@ -42,12 +42,19 @@ def _noting(owner: Any, name: str) -> Iterator[list[Callable[[], Any]]]:
         yield calls
 
 
-def bare_search(engine: Engine, request: Request) -> tuple[Callable[[], Any], Any]:
-    """The search of a `plan` without its places and journeys, and the plan's whole result."""
-    with _noting(Searcher, "explore") as calls:
+class Searches(NamedTuple):
+    """The inner steps of one `plan`, without the reading of places and the writing of replies."""
+
+    alone: Callable[[], Any]  # finds the arrival
+    with_legs: Callable[[], Any]  # and the rides
+    result: Any  # of the whole `plan`
+
+
+def searches(engine: Engine, request: Request) -> Searches:
+    with _noting(Searcher, "journeys") as calls:
         result = engine.answer("plan", request)
-    (search,) = calls
-    return search, result
+    (with_legs,) = calls
+    return Searches(partial(Searcher.explore, *with_legs.args), with_legs, result)
 
 
 class GraphUpdates:

@@ -1,22 +1,21 @@
 """Realtime messages for the benchmarks: recorded or generated ones, and their next versions."""
 
 import random
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from benchmarks.feeds import Feed, feed, recorded
 from benchmarks.peers.updates import runs_from
-from benchmarks.plan import Setup
+from benchmarks.plan import CITY, Setup
 from dyntm.ops.demo.messages import bulk_message
 
-CITY = "halifax-2025"
-CITY_TRIPS = 500  # about as many as its recorded message has
+CITY_TRIPS = 500  # about as many as the recorded message of CITY has
 
 
-def delaying(feed: Feed, trips: int) -> bytes:
+def delaying(feed: Feed, trips: int, timestamp: int | None = None) -> bytes:
     """The runs under way and the next to start are late at every stop."""
-    return bulk_message(runs_from(feed.timetable, feed.now, trips), feed.now)
+    return bulk_message(runs_from(feed.timetable, feed.now, trips), timestamp or feed.now)
 
 
 def city_and_message(setup: Setup) -> tuple[Feed, bytes]:
@@ -29,8 +28,8 @@ def timestamp_of(body: bytes) -> int:
     return FeedMessage.FromString(body).header.timestamp
 
 
-def revisions(body: bytes, changed: float) -> Iterator[bytes]:
-    """Messages a second apart. In each, this share of the trips has moved by a minute throughout.
+def revisions(body: bytes, shares: Iterable[float]) -> Iterator[bytes]:
+    """Messages a second apart. In each, its share of the trips has moved by a minute throughout.
 
     The entities of the other trips keep their bytes.
     """
@@ -38,7 +37,7 @@ def revisions(body: bytes, changed: float) -> Iterator[bytes]:
     updates = [entity.trip_update for entity in message.entity if entity.HasField("trip_update")]
     random.Random(1).shuffle(updates)
     turn = 0
-    while True:
+    for changed in shares:
         message.header.timestamp += 1
         for _ in range(round(changed * len(updates))):
             lap, which = divmod(turn, len(updates))

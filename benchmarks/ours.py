@@ -1,20 +1,23 @@
 """dyntm in this process, as a daemon would hold it."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from benchmarks.feeds import Ask, Feed
 from benchmarks.timing import Entry
 from dyntm.graph.timetable import Timetable
 from dyntm.ops.engine import Engine
-from dyntm.ops.warmup import prime
+from dyntm.ops.warmup import compile_kernels, prime
 
 REALTIME = "rt"
+
+_compile_once = cache(compile_kernels)
 
 
 def engine_of(timetable: Timetable, clock: Callable[[], float]) -> Engine:
     """Ready for queries, and for the messages of one realtime feed."""
+    _compile_once()
     engine = Engine(timetable, clock, {REALTIME: timetable.parts[0].name})
     prime(engine)
     return engine

@@ -4,10 +4,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+SELF_CONTAINED = ("soak", "replicas")  # modules of `benchmarks` itself, with `measure(quick)`
 PARTS = (
     "startup", "loading", "paper", "identical", "scan", "messages", "decoding", "delayed",
-    "threads", "daemon", "watches", "scale", "soak", "replicas",
+    "threads", "daemon", "watches", "scale", *SELF_CONTAINED,
 )  # fmt: skip
+CRITERIA = ("earliest", "pareto")
+SIZES = ("city", "region", "country")
 
 
 class Real(NamedTuple):
@@ -24,6 +27,7 @@ FEEDS = {
     "nyc-subway-2018": Real(1_529_928_000, 184_000, rail=True),
     "sncb-2019-06": Real(1_559_661_248, 60_000, rail=True),
 }
+CITY = "halifax-2025"  # the one whose recorded message is used
 # These give recorded messages, and are not searched.
 SEQUENCE, LARGE_MESSAGE = "kingston-2026", "rtonly-mta-bus-2026"
 
@@ -35,7 +39,7 @@ class Effort(NamedTuple):
     delayed_trips: int
     message_trips: int
     watches: int
-    sizes: tuple[int, int, int]  # connections a day of a city, a region and a country
+    sizes: tuple[int, int, int]  # connections a day, for each of SIZES
     networks: tuple[str, ...] | None  # rows of the paper's Table 1; None for all
 
 

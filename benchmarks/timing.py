@@ -1,9 +1,13 @@
 """Timing rivals side by side, so that whatever disturbs one of them disturbs all."""
 
 import statistics
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
+
+import psutil
 
 TURN = 50  # queries; enough for a router to bring its own data back into the processor's cache
 WARM_UP = 20
@@ -73,3 +77,27 @@ def medians(trials: Mapping[str, Callable[[], float]], rounds: int) -> dict[str,
 
 def percentile(values: Sequence[float], share: float) -> float:
     return sorted(values)[min(len(values) - 1, int(share * len(values)))]
+
+
+class Peak:
+    """The most resident memory seen, in this process if `own`, or else in all its descendants."""
+
+    def __init__(self, *, own: bool = True, every: float = 0.02) -> None:
+        self.bytes = 0
+        self._own, self._every, self._done = own, every, threading.Event()
+        self._thread = threading.Thread(target=self._watch)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._done.set()
+        self._thread.join()
+
+    def _watch(self) -> None:
+        me = psutil.Process()
+        while not self._done.wait(self._every):
+            with suppress(psutil.Error):
+                watched = [me] if self._own else me.children(recursive=True)
+                self.bytes = max(self.bytes, sum(one.memory_info().rss for one in watched))

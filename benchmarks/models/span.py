@@ -1,5 +1,6 @@
 """The elementary connections of a span of service days, from which every rival is built."""
 
+from collections import Counter
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -72,6 +73,18 @@ class Span:
             eligible &= self.day[self.run] == day.toordinal()
         connections = rng.choice(np.flatnonzero(eligible), count).tolist()
         return list(map(Delay, connections, (60 * rng.integers(1, 361, count)).tolist()))
+
+    def delay_rounds(self, rounds: int, count: int, day: date) -> list[list[list[Delay]]]:
+        """For each round, new delays in as few lists as can be; no list has two for one run."""
+        drawn, result = self.random_delays(rounds * count, 1, day), []
+        for nth in range(rounds):
+            lists: dict[int, list[Delay]] = {}
+            seen: Counter[int] = Counter()
+            for delay in drawn[nth::rounds]:
+                seen[run := int(self.run[delay.connection])] += 1
+                lists.setdefault(seen[run], []).append(delay)
+            result.append(list(lists.values()))
+        return result
 
     def delay_params(self, delay: Delay) -> dict[str, str | int]:
         """The same delay, as the arguments of `Planner.delay`."""

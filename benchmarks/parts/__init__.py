@@ -1,1 +1,1 @@
-"""The measurements. Each module has `measure(setup)`, which returns plain data for `page`."""
+"""The measurements. Each module has `measure(setup)`, which returns plain data for `report`."""

@@ -7,7 +7,7 @@ from benchmarks.feeds import Feed, feeds
 from benchmarks.messages import delaying
 from benchmarks.ours import apply, engine_for, planning
 from benchmarks.peers.nigiri import peer_for, quiet, routing
-from benchmarks.plan import Setup
+from benchmarks.plan import CRITERIA, Setup
 from benchmarks.timing import differing, means, race
 
 _PEER_SHARE = 10  # pynigiri is slow under delays and no target rests on it: it gets a tenth
@@ -23,7 +23,7 @@ def _race(feed: Feed, setup: Setup) -> dict[str, Any]:
     body = delaying(feed, setup.effort.delayed_trips)
     engines = {"on_time": engine_for(feed), "delayed": engine_for(feed)}
     result: dict[str, Any] = {"applied": apply(engines["delayed"], body)}
-    for criterion in ("earliest", "pareto"):
+    for criterion in CRITERIA:
         laps = race({state: planning(one, asks, criterion) for state, one in engines.items()})
         result[criterion] = means(laps)
         result["changed"] = differing(*laps.values()) / len(asks)

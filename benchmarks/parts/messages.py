@@ -1,7 +1,7 @@
 """A whole message, from its bytes to being visible, beside pynigiri."""
 
 from collections.abc import Iterator, Sequence
-from itertools import islice, pairwise
+from itertools import pairwise
 from statistics import fmean, median
 from typing import Any
 
@@ -21,10 +21,10 @@ def measure(setup: Setup) -> dict[str, Any]:
     with quiet():
         for feed, bodies in _sources(setup):
             peer, last = peer_for(feed), bodies[-1]
-            whole = bodies if len(bodies) > 1 else list(islice(revisions(last, 0), count))
+            whole = bodies if len(bodies) > 1 else list(revisions(last, [0] * count))
             cases = {
                 "new": _race(feed, peer, whole, forget=True),
-                "tenth": _race(feed, peer, list(islice(revisions(last, 0.1), count))),
+                "tenth": _race(feed, peer, list(revisions(last, [0.1] * count))),
             }
             if len(bodies) > 1:
                 cases["recorded"] = _race(feed, peer, bodies)

@@ -12,7 +12,7 @@ from benchmarks import internals
 from benchmarks.feeds import GENERATED_DAY, GENERATED_NOW, NO_WALKS, Feed, feeds
 from benchmarks.models import update
 from benchmarks.models.expanded import Realistic, Reduced, TimeExpanded
-from benchmarks.models.span import Delay, Span, span_of
+from benchmarks.models.span import Delay, span_of
 from benchmarks.networks import TABLE_1, write_network
 from benchmarks.ours import arrival, engine_for, planning
 from benchmarks.plan import Setup
@@ -20,7 +20,7 @@ from benchmarks.timing import Entry, differing, means, medians, race, timed
 from dyntm.ops.engine import Engine
 from dyntm.query.client.questions import build
 
-COMPARED = 30  # queries that all three models answer, before the delays and after them
+COMPARED = 30  # queries that all three models answer again after the delays
 
 
 def measure(setup: Setup) -> dict[str, Any]:
@@ -58,14 +58,11 @@ def _experiment(feed: Feed, setup: Setup) -> dict[str, Any]:
         answers = ([digest(call(one)) for one in inputs] for call, inputs, digest in entries)
         return sum(len(set(row)) > 1 for row in zip(*answers, strict=True))
 
-    bare, results = zip(
-        *(internals.bare_search(engine, ask.request("earliest")) for ask in asks), strict=True
-    )
-    laps = race(
-        {"reduced": searching(models["reduced"], len(asks)), "dyntm": Entry(operator.call, bare)}
-    )
-    ours = laps["dyntm"]._replace(answers=list(map(arrival, results)))
-    wrong = differing(laps["reduced"], ours) + disagreements()
+    searches = [internals.searches(engine, ask.request("earliest")) for ask in asks]
+    entries = {name: searching(model, len(asks)) for name, model in models.items()}
+    laps = race({**entries, "dyntm": Entry(operator.call, [one.with_legs for one in searches])})
+    ours = laps["dyntm"]._replace(answers=[arrival(one.result) for one in searches])
+    wrong = differing(laps["realistic"], laps["reduced"], ours)
 
     updates = _updates(engine, models, feed, effort.queries, effort.rounds)
     delays = span.random_delays(effort.queries, 0, feed.day)
@@ -84,27 +81,13 @@ def _experiment(feed: Feed, setup: Setup) -> dict[str, Any]:
     }
 
 
-def batches(span: Span, delays: list[Delay]) -> list[list[Delay]]:
-    """The delays in as few lists as can be, of which none has two for one run."""
-    lists: list[list[Delay]] = []
-    seen: dict[int, int] = {}
-    for delay in delays:
-        run = int(span.run[delay.connection])
-        seen[run] = nth = seen.get(run, -1) + 1
-        if nth == len(lists):
-            lists.append([])
-        lists[nth].append(delay)
-    return lists
-
-
 def _updates(
     engine: Engine, models: dict[str, TimeExpanded], feed: Feed, delays: int, rounds: int
 ) -> dict[str, Any]:
     """Each round draws new delays, which every model applies to runs that are on time."""
     span = models["reduced"].span
     graph = internals.GraphUpdates(engine, span)
-    drawn = span.random_delays(rounds * delays, 1, feed.day)
-    draws = [batches(span, drawn[nth::rounds]) for nth in range(rounds)]
+    draws = span.delay_rounds(rounds, delays, feed.day)
     touched = dict.fromkeys((*models, "dyntm"), 0)
 
     def apply(name: str, batch: list[Delay]) -> tuple[float, int]:
@@ -124,11 +107,11 @@ def _updates(
             touched[name] += int(arcs)
             return float(seconds) / delays
 
-        apply(name, [Delay(drawn[0].connection, 60)])  # which compiles it
+        apply(name, draws[0][0][:1])  # which compiles it
         return run
 
     return {
         "update": medians({name: trial(name) for name in touched}, rounds),
-        "touched": {name: arcs / len(drawn) for name, arcs in touched.items()},
+        "touched": {name: arcs / (rounds * delays) for name, arcs in touched.items()},
         **medians({"rebuild": lambda: timed(internals.rebuild, engine)[0]}, min(rounds, 3)),
     }

@@ -5,7 +5,7 @@ from datetime import timedelta
 from typing import Any
 
 from benchmarks.feeds import Feed, feeds
-from benchmarks.internals import bare_search
+from benchmarks.internals import searches
 from benchmarks.models.span import span_of
 from benchmarks.ours import engine_for, planning
 from benchmarks.peers.scan import ConnectionScan
@@ -20,11 +20,12 @@ def measure(setup: Setup) -> dict[str, Any]:
 def _race(feed: Feed, setup: Setup) -> dict[str, Any]:
     engine, asks = engine_for(feed), feed.asks(setup.effort.queries)
     scan = ConnectionScan(span_of(feed.timetable, feed.day - timedelta(1), feed.day + timedelta(1)))
-    searches = [bare_search(engine, ask.request("earliest"))[0] for ask in asks]
+    steps = [searches(engine, ask.request("earliest")) for ask in asks]
     queries = [scan.prepare(ask.origin, ask.target, ask.time) for ask in asks]
     laps = race(
         {
-            "search": Entry(operator.call, searches),
+            "alone": Entry(operator.call, [step.alone for step in steps]),
+            "with_legs": Entry(operator.call, [step.with_legs for step in steps]),
             "scan": Entry(scan.earliest, queries, lambda time: time),
             "whole": planning(engine, asks, "earliest"),
         }

@@ -9,10 +9,10 @@ from typing import Any
 
 from benchmarks.feeds import Feed, feeds
 from benchmarks.ours import engine_for, planning
-from benchmarks.plan import Setup
+from benchmarks.plan import CRITERIA, Setup
 from benchmarks.timing import medians
 
-STRETCH = 0.15  # of the effort's seconds, for each count of threads in each round
+STRETCH = 0.25  # of the effort's seconds, for each count of threads in each round
 
 
 def measure(setup: Setup) -> dict[str, Any]:
@@ -22,7 +22,7 @@ def measure(setup: Setup) -> dict[str, Any]:
 def _rates(feed: Feed, setup: Setup) -> dict[str, Any]:
     engine, asks = engine_for(feed), feed.asks(setup.effort.queries)
     results = {}
-    for criterion in ("earliest", "pareto"):
+    for criterion in CRITERIA:
         call, requests, _ = planning(engine, asks, criterion)
         results[criterion] = one_and_two([call, call], requests, setup)
     return results

@@ -1,0 +1,83 @@
+"""A city, a region and a country, each in new processes so that its memory is its own."""
+
+import gc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from statistics import median
+from typing import Any
+
+import psutil
+
+from benchmarks.feeds import Ask, Feed, generated
+from benchmarks.internals import GraphUpdates
+from benchmarks.messages import delaying
+from benchmarks.ours import engine_for, planning
+from benchmarks.plan import CRITERIA, SIZES, Setup
+from benchmarks.served import serving
+from benchmarks.timing import Peak, means, race, timed
+from dyntm.ops.demo.city import SMALLEST_SIZE
+from dyntm.ops.warmup import compile_kernels
+
+CONNECTIONS_A_LIVE_TRIP = 300  # a day, for each trip of a message; as in Halifax's
+FEWER_QUERIES = 10
+
+
+def measure(setup: Setup) -> dict[str, Any]:
+    compile_kernels()
+    results = {}
+    for name, connections in zip(SIZES, setup.effort.sizes, strict=True):
+        feed = _apart(generated, setup, connections)
+        result, asks, message = _apart(_in_process, feed, setup)
+        results[name] = {**result, "daemon": _served(feed, setup, asks, message)}
+    return results
+
+
+def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def _resident(pid: int | None = None) -> int:
+    gc.collect()
+    return psutil.Process(pid).memory_info().rss
+
+
+def _in_process(feed: Feed, setup: Setup) -> tuple[dict[str, Any], list[Ask], bytes]:
+    """Memory is counted beyond that of a process which has already loaded a small feed."""
+    compile_kernels()
+    engine_for(generated(setup, SMALLEST_SIZE))
+    empty, effort = _resident(), setup.effort
+    with Peak() as peak:
+        load, engine = timed(engine_for, feed)
+    held, connections = _resident(), len(feed.today.run)
+
+    graph, delays = GraphUpdates(engine, feed.today), effort.queries
+    draws = feed.today.delay_rounds(effort.rounds, delays, feed.day)
+    graph.time(draws[0][0][:1])
+    trips = min(effort.message_trips, connections // CONNECTIONS_A_LIVE_TRIP)
+    result = {
+        "connections": connections,
+        "stops": len(feed.timetable.stops.ids),
+        "load": load,
+        "peak": peak.bytes - empty,
+        "held": held - empty,
+        "delay": median(sum(graph.time(batch)[0] for batch in draw) / delays for draw in draws),
+        "trips": trips,
+    }
+    return result, feed.asks(effort.queries // FEWER_QUERIES), delaying(feed, trips)
+
+
+def _served(feed: Feed, setup: Setup, asks: list[Ask], message: bytes) -> dict[str, Any]:
+    with Peak(own=False) as peak, serving(feed, setup.work / f"scale-{feed.name}") as daemon:
+        daemon.show(message)
+        client = daemon.client
+        laps = race({criterion: planning(client, asks, criterion) for criterion in CRITERIA})
+        client.answer("plan", asks[0].request("earliest", arrive_by=True))
+        result = {
+            "start": daemon.started_in,
+            "query": means(laps),
+            "message": client.status().feeds[0].latencies[-1].seconds,
+            "held": _resident(daemon.pid),
+        }
+    return {**result, "peak": max(peak.bytes, result["held"])}

@@ -1,0 +1,32 @@
+"""What a newcomer waits for before any feed is read: imports, and compilation."""
+
+import os
+import subprocess
+import sys
+from functools import partial
+from typing import Any
+
+from benchmarks.plan import Setup
+from benchmarks.timing import medians
+
+_STEPS = {  # what is done first, and what is timed
+    "client_imports": ("", "from dyntm import Client"),
+    "daemon_imports": ("", "import dyntm.ops.daemon, dyntm.ops.warmup, dyntm.ingest.load"),
+    "cached_kernels": ("from dyntm.ops.warmup import compile_kernels", "compile_kernels()"),
+}
+_SCRIPT = "{}\nimport time\nbegan = time.perf_counter()\n{}\nprint(time.perf_counter() - began)"
+
+
+def measure(setup: Setup) -> dict[str, Any]:
+    _in_new_process(*_STEPS["cached_kernels"])  # which fills the cache
+    trials = {name: partial(_in_new_process, *step) for name, step in _STEPS.items()}
+    results = medians(trials, min(3, setup.effort.rounds))
+    if not setup.quick:
+        empty = str(setup.work / "empty-cache")
+        results["compilation"] = _in_new_process(*_STEPS["cached_kernels"], NUMBA_CACHE_DIR=empty)
+    return results
+
+
+def _in_new_process(first: str, timed: str, **environment: str) -> float:
+    command = [sys.executable, "-c", _SCRIPT.format(first, timed)]
+    return float(subprocess.check_output(command, env=os.environ | environment))

@@ -1,0 +1,1 @@
+"""From saved results to verdicts, tables and charts. Nothing here measures."""
