@@ -3,10 +3,12 @@
 To time an inner step alone, we let the product call it, note the arguments, and call it again.
 """
 
+import asyncio
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from copy import copy
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -17,7 +19,11 @@ from benchmarks.timing import timed
 from dyntm.graph import weights
 from dyntm.graph.build import build
 from dyntm.graph.runs import Change, RunKey, RunState, run_key, scheduled_calls
+from dyntm.graph.timetable import Timetable
+from dyntm.ops.daemon.folder import StateFolder
+from dyntm.ops.daemon.timetables import Timetables
 from dyntm.ops.engine import Engine
+from dyntm.ops.settings import Settings
 from dyntm.query.protocol import Request
 from dyntm.query.search.searcher import Searcher
 from dyntm.stream import wire
@@ -90,6 +96,12 @@ class GraphUpdates:
         late["arrival"] += delay.seconds
         late["departure"] += delay.seconds
         return run_key(day, start), RunState(0, trip, day, shift, Change.RETIMED, calls.tobytes())
+
+
+def through_state(gtfs: Path, state: Path) -> Timetable:
+    """As a daemon starts: the first time it loads the zip and stores it, and then it reads that."""
+    with closing(StateFolder(state)) as folder:
+        return asyncio.run(Timetables(Settings(gtfs=str(gtfs))).load(folder, lambda _: None))
 
 
 def rebuild(engine: Engine) -> None:

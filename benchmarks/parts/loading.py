@@ -18,10 +18,10 @@ def measure(setup: Setup) -> dict[str, Any]:
 
 def _race(feed: Feed, setup: Setup) -> dict[str, float]:
     state = setup.work / f"loading-{feed.name}"
-    through_state(feed, state)
+    through_state(feed.path, state)
     steps = {
         "cold": lambda: engine_of(feed.load(), lambda: feed.now),
-        "restart": lambda: engine_of(through_state(feed, state), lambda: feed.now),
+        "restart": lambda: engine_of(through_state(feed.path, state), lambda: feed.now),
         "pynigiri": lambda: peer_for(feed),
     }
     trials = {name: lambda step=step: timed(step)[0] for name, step in steps.items()}

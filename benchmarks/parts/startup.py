@@ -1,4 +1,4 @@
-"""What a newcomer waits for before any feed is read: imports, and compilation."""
+"""What a newcomer waits for: imports, compilation, and a daemon's whole start."""
 
 import os
 import subprocess
@@ -6,12 +6,15 @@ import sys
 from functools import partial
 from typing import Any
 
+from benchmarks.feeds import feed
 from benchmarks.plan import Setup
+from benchmarks.served import serving
 from benchmarks.timing import medians
 
 _STEPS = {  # what is done first, and what is timed
     "client_imports": ("", "from dyntm import Client"),
-    "daemon_imports": ("", "import dyntm.ops.daemon, dyntm.ops.warmup, dyntm.ingest.load"),
+    "daemon_imports": ("", "import dyntm.ops.daemon.service"),
+    "loader_imports": ("import dyntm.ops.daemon.service", "import dyntm.ingest.load"),
     "cached_kernels": ("from dyntm.ops.warmup import compile_kernels", "compile_kernels()"),
 }
 _SCRIPT = "{}\nimport time\nbegan = time.perf_counter()\n{}\nprint(time.perf_counter() - began)"
@@ -21,10 +24,14 @@ def measure(setup: Setup) -> dict[str, Any]:
     _in_new_process(*_STEPS["cached_kernels"])  # which fills the cache
     trials = {name: partial(_in_new_process, *step) for name, step in _STEPS.items()}
     results = medians(trials, min(3, setup.effort.rounds))
+    city = feed(setup, setup.feeds[0])
+    for start in ("first_start", "restart"):
+        with serving(city, setup.work / "startup") as daemon:
+            results[start] = daemon.started_in
     if not setup.quick:
         empty = str(setup.work / "empty-cache")
         results["compilation"] = _in_new_process(*_STEPS["cached_kernels"], NUMBA_CACHE_DIR=empty)
-    return results
+    return {**results, "feed": city.name}
 
 
 def _in_new_process(first: str, timed: str, **environment: str) -> float:

@@ -11,8 +11,11 @@ _UNITS = {"s": duration, "B": size, "x": times, "/s": lambda v: f"{number(v)} a 
 _STEPS = {
     "client_imports": "Importing the client",
     "daemon_imports": "Importing the daemon",
+    "loader_imports": "Importing the loader, which a restart does without",
     "compilation": "Compiling the kernels, at the first start only",
     "cached_kernels": "Loading the compiled kernels, at later starts",
+    "first_start": "`dyntm serve` on {feed}, from launch to ready, with compiled kernels",
+    "restart": "The same from the state folder",
 }
 
 
@@ -168,7 +171,7 @@ def loading(data: Any) -> str:
 
 
 def startup(data: Any) -> str:
-    rows = [(words, duration(data[step])) for step, words in _STEPS.items() if step in data]
+    rows = [(text.format(**data), duration(data[s])) for s, text in _STEPS.items() if s in data]
     return table(("step", "time"), rows)
 
 
