@@ -12,7 +12,7 @@ from dyntm.ops.engine import Engine
 from dyntm.query.protocol import Latency
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.report import ANOTHER_VERSION, Outcome, Report, Verdict
-from dyntm.stream.sources import PollResult, Sink
+from dyntm.stream.sources import PollResult, Recorder, Sink
 
 RESTART_AFTER = 15.0  # seconds, for a source that a bug has ended
 _TOO_OLD = (
@@ -29,9 +29,10 @@ class Intake:
         feed: Followed,
         engine: Engine,
         metrics: Metrics,
-        before: Callable[[], Awaitable[None]],
+        before: Callable[[], Awaitable[None]] | None,
         after: Callable[[], None],
     ) -> None:
+        self.tried = asyncio.Event()  # the first attempt has ended
         self._feed, self._name = feed, feed.name
         self._engine, self._metrics = engine, metrics
         self._before, self._after = before, after
@@ -42,8 +43,8 @@ class Intake:
         self._counted = False  # the poll under way
         self._seen_any = False
 
-    async def follow(self, sink: Sink) -> None:
-        """Run the source into `sink`, which is this or a wrapper of it."""
+    async def follow(self, recorder: Recorder | None) -> None:
+        sink: Sink = recorder.tap(self._name, self) if recorder else self
         while True:
             try:
                 return await self._feed.source.run(sink)
@@ -53,7 +54,9 @@ class Intake:
                 await asyncio.sleep(RESTART_AFTER)
 
     async def deliver(self, body: bytes, received: float) -> None:
-        await self._before()
+        if self._before:
+            await self._before()
+            received = perf_counter()  # that was no work for this message
         record = partial(self._record, received)
         try:
             report = await asyncio.to_thread(self._engine.receive, self._name, body, record)
@@ -70,6 +73,7 @@ class Intake:
         if result is not PollResult.OK or not self._counted:
             self._metrics.polls.labels(self._name, result).inc()
         self._counted = False
+        self.tried.set()
         self._engine.health.feed_errors[self._name] = error or self._complaint
         if error:
             self._polls.report(error, result)

@@ -14,9 +14,10 @@ from prometheus_client.registry import Collector
 
 from dyntm.graph.timetable import day_start
 from dyntm.graph.window import BuildReason
+from dyntm.ops.daemon.monitoring import LAG_BUCKETS, WORK_BUCKETS
 from dyntm.ops.engine import Engine
 from dyntm.ops.status import graph_size
-from dyntm.query.serving.dispatcher import METHOD_LABELS, RESULT_LABELS, Dispatcher
+from dyntm.query.serving.dispatcher import METHOD_LABELS, RESULT_LABELS
 from dyntm.stream.report import Outcome, Repair, Report
 from dyntm.stream.sources import PollResult
 
@@ -25,9 +26,6 @@ M = TypeVar("M", Counter, Gauge, Histogram)
 STAGES = ("decode", "resolve", "apply")
 REFRESH_RESULTS = ("changed", "unchanged", "failed")
 WRITE_RESULTS = ("ok", "failed")
-# 10 microseconds to 10 seconds.
-WORK_BUCKETS = (*(float(f"{m}e{e}") for e in range(-5, 1) for m in (1, 2.5, 5)), 10.0)
-LAG_BUCKETS = (0.25, 0.5, 1, 2, 5, 10, 15, 20, 30, 45, 60, 90, 120, 300, 600)
 _LAST_DAY = 3_000_000  # in the year 8214; calendars that never end say 9999
 
 
@@ -62,10 +60,8 @@ class Metrics:
         self.loop_lag = self._gauge(
             "event_loop_lag_seconds", "The event loop's longest recent delay."
         )
-
-    def follow(self, dispatcher: Dispatcher) -> None:
-        self._gauge("clients", "Open connections.").set_function(lambda: dispatcher.clients)
-        self._gauge("watches", "Standing queries.").set_function(lambda: dispatcher.watches)
+        self.clients = self._gauge("clients", "Open connections.")
+        self.watches = self._gauge("watches", "Standing queries.")
 
     def query(self, method: str, result: str, seconds: float, /) -> None:
         self._queries.labels(method, result).inc()

@@ -36,6 +36,7 @@ class Saver:
         self._sources = {feed.name: feed.fingerprint for feed in feeds if feed.fingerprint}
         self._writing = threading.Lock()
         self._due = asyncio.Event()
+        self._loop: asyncio.AbstractEventLoop | None = None
 
     def restore(self) -> None:
         if (data := self._folder.read(FILE)) is None:
@@ -71,6 +72,11 @@ class Saver:
             data = zlib.compress(stored, 1)
             return len(data) if self._folder.write(FILE, data) else None
 
+    def save_or_retry(self) -> None:
+        """From any thread. If the disk refuses now, `keep_saving` goes on trying."""
+        if self.save() is None and self._loop:
+            self._loop.call_soon_threadsafe(self.changed)
+
     def changed(self) -> None:
         self._due.set()
 
@@ -81,6 +87,7 @@ class Saver:
                 return False, RETRY_AFTER
             return True, max((time.thread_time() - began) / SHARE_OF_TIME, size / BYTES_A_SECOND)
 
+        self._loop = asyncio.get_running_loop()
         while True:
             await self._due.wait()
             self._due.clear()

@@ -10,32 +10,30 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from aiohttp import web
 from platformdirs import user_state_path
 
 from dyntm.graph.timetable import Timetable
 from dyntm.ops import warmup
 from dyntm.ops.daemon.errors import StartError
-from dyntm.ops.daemon.feeds import Followed, live_feeds, recorded_feeds
+from dyntm.ops.daemon.feeds import live_feeds, recorded_feeds
 from dyntm.ops.daemon.folder import InUse, StateFolder
 from dyntm.ops.daemon.intake import Intake
 from dyntm.ops.daemon.logs import Trouble, fields, log, log_step
 from dyntm.ops.daemon.metrics import Metrics
 from dyntm.ops.daemon.saving import Saver
-from dyntm.ops.daemon.servers import Addresses, add_monitoring, listening
+from dyntm.ops.daemon.servers import Addresses, Servers
 from dyntm.ops.daemon.shelf import fingerprint
-from dyntm.ops.daemon.threads import aside, release_memory
+from dyntm.ops.daemon.threads import aside, release_memory, settle
 from dyntm.ops.daemon.timekeeping import Timekeeper, measure_lag
 from dyntm.ops.daemon.timetables import Timetables
 from dyntm.ops.engine import Engine
 from dyntm.ops.settings.model import OFF, Settings, SettingsError
 from dyntm.query.clock import read_time
 from dyntm.query.errors import RequestError
-from dyntm.query.serving.dispatcher import Dispatcher
 from dyntm.stream.sources import Recorder, SourceError
-from dyntm.stream.sources.address import expand
 from dyntm.stream.sources.base import MIB
 from dyntm.stream.sources.clock import Clock, StartedClock
+from dyntm.stream.sources.nats_source import NatsSource
 
 Companion = Callable[["Daemon"], Coroutine[Any, Any, None]]
 
@@ -48,9 +46,8 @@ class Daemon:
     `clock` takes the place of the wall clock. Each of `companions` runs from readiness on.
     """
 
-    addresses: Addresses  # these are set by the time that `listening` is
+    addresses: Addresses  # both are set by the time that `listening` is
     metrics: Metrics
-    dispatcher: Dispatcher
 
     def __init__(
         self,
@@ -66,8 +63,7 @@ class Daemon:
         self._clock, self._progress, self._companions = clock, progress, companions
         self._timetables = Timetables(settings)
         self._feeds = [] if settings.replay else live_feeds(settings)
-        self._tokens = _token(settings, "client_token"), _token(settings, "admin_token")
-        self._waiting_for = "starting"
+        self._servers = Servers(settings)
         _start_time(settings, "UTC")
 
     def refresh(self) -> None:
@@ -81,7 +77,9 @@ class Daemon:
                 folder = await self._open(stack)
                 async with asyncio.TaskGroup() as tasks:
                     tasks.create_task(measure_lag(self.metrics.loop_lag))
-                    await self._serve(await self._load(folder), folder, tasks, stack)
+                    self.engine = engine = await self._load(folder)
+                    stack.push_async_callback(asyncio.to_thread, self._saver.save)
+                    await self._serve(engine, tasks)
         except ExceptionGroup as group:
             raise group.exceptions[0] from None
 
@@ -97,33 +95,20 @@ class Daemon:
         folder = _state_folder(settings, lambda result: self.metrics.writes.labels(result).inc())
         stack.callback(folder.close)
         self._recorder = _recorder(settings, names, lambda: self._now())
-        self.dispatcher = Dispatcher(
-            lambda: self.engine if self.ready.is_set() else None,
-            client_token=self._tokens[0],
-            admin_token=self._tokens[1],
-            limits=settings.limits.for_clients(),
-            observer=self.metrics.query,
-            threads=settings.threads,
-        )
-        stack.callback(self.dispatcher.close)
-        self.metrics.follow(self.dispatcher)
-        app = web.Application()
-        add_monitoring(
-            app, self.metrics.registry, lambda: None if self.ready.is_set() else self._waiting_for
-        )
-        self.addresses = await stack.enter_async_context(listening(settings, self.dispatcher, app))
+        self.addresses = await stack.enter_async_context(self._servers.listening(self.metrics))
         self.listening.set()
         details = fields("listening", **self.addresses._asdict())
         log.info("starting, with %s", self.addresses, extra=details)
         return folder
 
     async def _load(self, folder: StateFolder) -> Engine:
-        self._waiting_for = "loading the timetable"
+        self._servers.waiting_for = "loading the timetable"
         timetable = await self._timetables.load(folder, self._progress)
-        self._waiting_for = "compiling the kernels"
+        self._servers.waiting_for = "compiling the kernels"
         await aside(partial(warmup.compile_kernels, self._progress))
-        self._waiting_for = "building the graph"
-        self._progress(self._waiting_for)
+        self._servers.waiting_for = "building the graph"
+        self._progress(self._servers.waiting_for)
+        await aside(settle)
         return await aside(partial(self._build, timetable, folder))
 
     def _build(self, timetable: Timetable, folder: StateFolder) -> Engine:
@@ -133,30 +118,38 @@ class Daemon:
             timetable,
             self._now,
             {feed.name: feed.timetable for feed in self._feeds},
-            on_change=self.dispatcher.changed,
+            on_change=self._servers.changed,
         )
         self._saver = Saver(folder, engine, self._feeds)
         self._saver.restore()
-        engine.on_delay = self._saver.save
+        engine.on_delay = self._saver.save_or_retry
         warmup.prime(engine)
+        release_memory()
         return engine
 
-    async def _serve(
-        self, engine: Engine, folder: StateFolder, tasks: asyncio.TaskGroup, stack: AsyncExitStack
-    ) -> None:
-        self.engine, timetables = engine, self._timetables
-        stack.push_async_callback(asyncio.to_thread, self._saver.save)
+    async def _serve(self, engine: Engine, tasks: asyncio.TaskGroup) -> None:
+        timetables, servers = self._timetables, self._servers
         timetables.announce(engine, self.metrics)
-        keeper = Timekeeper(engine, self.dispatcher.tick, partial(timetables.ask, only_failed=True))
+        new_day = partial(timetables.ask, only_failed=True)
+        keeper = Timekeeper(engine, servers.dispatcher.tick, new_day)
         first_message = asyncio.Event()
-        followers = [
-            tasks.create_task(self._follow(feed, engine, keeper, first_message))
+        catch_up = keeper.catch_up if self.settings.replay else None
+        intakes = [
+            Intake(
+                feed,
+                engine,
+                self.metrics,
+                catch_up,
+                self._saver.changed if feed.fingerprint else first_message.set,
+            )
             for feed in self._feeds
         ]
+        followers = [tasks.create_task(intake.follow(self._recorder)) for intake in intakes]
         if self.settings.replay:
-            self._waiting_for = "waiting for the recording's first message"
+            servers.waiting_for = "waiting for the recording's first message"
             tasks.create_task(_end_of_replay(followers, first_message))
             await first_message.wait()
+        servers.engine = engine
         self.ready.set()
         log.info("ready: %s", self.addresses, extra=fields("ready", **self.addresses._asdict()))
         for work in (
@@ -167,22 +160,11 @@ class Daemon:
             *(companion(self) for companion in self._companions),
         ):
             tasks.create_task(work)
-        await aside(release_memory)
-
-    async def _follow(
-        self, feed: Followed, engine: Engine, keeper: Timekeeper, arrived: asyncio.Event
-    ) -> None:
-        async def before() -> None:
-            if self.settings.replay:
-                await keeper.catch_up()
-
-        def after() -> None:
-            arrived.set()
-            if feed.fingerprint:
-                self._saver.changed()
-
-        intake = Intake(feed, engine, self.metrics, before, after)
-        await intake.follow(self._recorder.tap(feed.name, intake) if self._recorder else intake)
+        # A replica takes no share of the queries before it has caught up with the others.
+        for feed, intake in zip(self._feeds, intakes, strict=True):
+            if isinstance(feed.source, NatsSource):
+                await intake.tried.wait()
+        await servers.spread(engine)
 
 
 async def _end_of_replay(followers: list[asyncio.Task[None]], arrived: asyncio.Event) -> None:
@@ -190,13 +172,6 @@ async def _end_of_replay(followers: list[asyncio.Task[None]], arrived: asyncio.E
     if not arrived.is_set():
         raise StartError("no message of the recording could be applied")
     log.info("the recording has ended, and the clock stands still", extra=fields("replay_ended"))
-
-
-def _token(settings: Settings, name: str) -> str | None:
-    try:
-        return expand(getattr(settings, name) or "", f"`{name}`") or None
-    except SourceError as error:
-        raise SettingsError(str(error)) from None
 
 
 def _start_time(settings: Settings, zone: str) -> int | None:

@@ -33,7 +33,7 @@ class StaticFeed:
     def __init__(self, table: TimetableSettings, settings: Settings) -> None:
         self.name, self.interval = table.name, table.refresh or 0
         self.error: str | None = None  # why the source is not what is served
-        self.checked = False  # whether the source has been looked at
+        self.checked = False  # whether `start` looked at the source
         self._table, self._max_bytes = table, settings.limits.gtfs_mib * MIB
         self._unchanged = 0
         self._kept = False
@@ -57,7 +57,7 @@ class StaticFeed:
             async with self._fetched(None, progress) as (found, path):
                 same = record is not None and record.digest == found.digest
                 if not (same and await aside(partial(self._recall, found, progress, path))):
-                    timetable = await aside(partial(self._load, path, progress))
+                    timetable = await aside(partial(self._load_whole, found, path, progress))
                     self._kept = await aside(partial(self._shelf.put, found, path, timetable))
                     self.timetable, self._record = timetable, found
         except FeedError as error:
@@ -71,7 +71,7 @@ class StaticFeed:
         thorough |= not self._kept or self._unchanged % UNCONDITIONAL_EVERY == 0
         async with self._fetched(None if thorough else self._record, _quietly) as (found, path):
             if changed := found.digest != self._record.digest:
-                timetable = await aside(partial(self._load, path, _quietly))
+                timetable = await aside(partial(self._load_whole, found, path, _quietly))
                 await aside(partial(serve, timetable))
                 self._kept = False
             before, self._record = self._record, found
@@ -148,6 +148,13 @@ class StaticFeed:
             return known
         digest = await aside(partial(digest_of, target))
         return Record(self._shelf.source, digest, validators.etag, validators.last_modified)
+
+    def _load_whole(self, record: Record, path: Path, progress: Progress) -> Timetable:
+        """Half of an old folder and half of a new one can load without any fault."""
+        timetable = self._load(path, progress)
+        if self._path is not None and digest_of(path) != record.digest:
+            raise FeedError(f"{self.shown} changed while it was being read")
+        return timetable
 
     def _load(self, path: Path, progress: Progress) -> Timetable:
         progress(f"loading {self.shown}")

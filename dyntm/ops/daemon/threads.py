@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable
 from concurrent.futures import Future
 from contextlib import suppress
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -31,6 +32,13 @@ async def aside(work: Callable[[], T]) -> T:
 
 def any_left_behind() -> bool:
     return any(thread.name == _NAME for thread in threading.enumerate())
+
+
+@cache
+def settle() -> None:
+    """Spare the collector numba's many objects. Each walk over them would stall every thread."""
+    gc.collect()
+    gc.freeze()
 
 
 def release_memory() -> None:

@@ -50,14 +50,14 @@ class Timetables:
 
     async def keep_fresh(self, feed: StaticFeed, engine: Engine, metrics: Metrics) -> None:
         asked, retry = self._asked[feed.name], FIRST_RETRY
-        pause: float | None = 0.0
+        if not feed.checked:
+            await self._refresh(feed, engine, metrics, thorough=False)
         while True:
-            if feed.checked:
-                pause = min(retry, feed.interval) if feed.error else feed.interval
-                pause, retry = pause or None, min(2 * retry, 1e9) if feed.error else FIRST_RETRY
+            pause = min(retry, feed.interval) if feed.error else feed.interval
+            retry = 2 * pause if feed.error else FIRST_RETRY
             with suppress(TimeoutError):
-                await asyncio.wait_for(asked.wait(), pause)
-            thorough, feed.checked = asked.is_set(), True
+                await asyncio.wait_for(asked.wait(), pause or None)
+            thorough = asked.is_set()
             asked.clear()
             await self._refresh(feed, engine, metrics, thorough)
 
