@@ -123,8 +123,10 @@ class Engine:
             desk = Desk(network, self._feeds)
             with self._writing:
                 desk.restore(self._desk.save())
+                realtime = desk.realtime()
+                windows.live.copies().advance(realtime.runs)  # the last step that can fail
                 self._desk = desk
-                self._publish(Snapshot(self.version + 1, directory, windows, NO_REALTIME))
+                self._publish(Snapshot(self.version + 1, directory, windows, realtime))
                 self.health.loaded = self.now()
                 self.health.note(desk)
 

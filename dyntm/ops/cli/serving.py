@@ -27,7 +27,9 @@ def _option(panel: str, metavar: str, text: str) -> Any:
     )
 
 
-Text, Texts, Number = str | None, list[str] | None, float | None
+Text = str | None
+Texts = list[str] | None
+Number = float | None
 Listen = Annotated[
     Text, _option(_SERVING, "HOST:PORT", "The query socket, or `off`. Default: 127.0.0.1:7411")
 ]
@@ -95,6 +97,12 @@ def serve(
     threads: Annotated[
         int | None, _option(_SERVING, "N", "For queries. Default: the cores, from 4 to 16")
     ] = None,
+    workers: Annotated[
+        int | None, _option(_SERVING, "N", "Processes behind the query socket. Default: 1")
+    ] = None,
+    answer_on: Annotated[
+        Text, _option(_SERVING, "ADDRESS", "Also answer on `nats://HOST:PORT/NAME`.")
+    ] = None,
     config: Annotated[Path | None, _option(_RUNNING, "FILE", "Settings in TOML.")] = None,
     state_dir: Annotated[
         Text, _option(_RUNNING, "DIR", "What a restart needs, or `off`. Default: the platform's")
@@ -115,7 +123,11 @@ def serve(
         daemons.append(Daemon(settings, progress=progress, companions=[ready]))
         await daemons[0].run()
 
-    _run(flags, config, main, lambda: daemons[0].refresh())
+    def refresh() -> None:
+        for daemon in daemons:
+            daemon.refresh()
+
+    _run(flags, config, main, refresh)
 
 
 def demo(

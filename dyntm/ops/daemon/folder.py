@@ -9,6 +9,7 @@ import re
 import shutil
 import struct
 import tempfile
+import threading
 import zlib
 from collections.abc import Callable, Iterable
 from contextlib import suppress
@@ -38,6 +39,7 @@ class StateFolder:
         self._count = count
         self._trouble = Trouble(f"the state folder {path}", "state_failed")
         self._lock: int | None = None
+        self._taking = threading.Lock()
         self._closed = False
         self._spare: Path | None = None
         try:
@@ -47,9 +49,8 @@ class StateFolder:
 
     def close(self) -> None:
         self._closed = True
-        if self._lock is not None:
-            os.close(self._lock)
-            self._lock = None
+        with self._taking:
+            self._unlock()
         if self._spare:
             shutil.rmtree(self._spare, ignore_errors=True)
 
@@ -91,7 +92,8 @@ class StateFolder:
             return False
         part = self.path / f".dyntm-{name}.part"
         try:
-            self._take()
+            with self._taking:
+                self._take()
             with open(part, "wb", opener=_privately) as file:
                 fill(file)
                 file.flush()
@@ -127,13 +129,14 @@ class StateFolder:
 
     def _take(self) -> None:
         """Lock the folder, unless we hold it still. The kernel unlocks it when a process dies."""
-        if self.path is None:
+        if self.path is None or self._closed:
             return
         with suppress(FileNotFoundError):  # somebody has removed the folder
             if self._lock is not None and os.path.samestat(
                 os.fstat(self._lock), os.stat(self.path / _LOCK)
             ):
                 return
+        self._unlock()
         self.path.mkdir(parents=True, exist_ok=True)
         lock = _privately(self.path / _LOCK, os.O_RDWR | os.O_CREAT)
         try:
@@ -145,11 +148,13 @@ class StateFolder:
                     f"another dyntm is using {self.path}: give each its own --state-dir"
                 ) from None
             raise
-        stale, self._lock = self._lock, lock
-        if stale is None:
-            self.remove(_PARTIAL)
-        else:
-            os.close(stale)
+        self._lock = lock
+        self.remove(_PARTIAL)
+
+    def _unlock(self) -> None:
+        if self._lock is not None:
+            os.close(self._lock)
+            self._lock = None
 
     def _failed(self, error: OSError | InUse) -> None:
         self._count("failed")

@@ -80,18 +80,24 @@ class Shelf:
 
     def timetable(self, digest: str) -> Timetable | None:
         data = self._folder.read(f"{self._name}.{digest}.timetable")
-        return (data and compiled.unpack(data, compiled.key_of(digest, self._options))) or None
+        key = compiled.key_of(digest, self._options)
+        return None if data is None else compiled.unpack(data, key)
 
     def put_timetable(self, digest: str, timetable: Timetable) -> None:
         if self._folder.path is not None:
             data = compiled.pack(timetable, compiled.key_of(digest, self._options))
             self._folder.write(f"{self._name}.{digest}.timetable", data)
 
-    def put(self, record: Record, feed: Path, timetable: Timetable | None) -> bool:
-        """Keep a good feed in place of the last. Returns whether that worked."""
+    def put(self, record: Record, feed: Path, timetable: Timetable) -> bool:
+        """Keep a good feed in place of the last. Returns False if that is still to be done."""
+        if self._folder.path is None:
+            return True
         stem = f"{self._name}.{record.digest}"
-        kept = self._folder.store(f"{stem}.zip", _copier(feed, record.digest))
-        if kept and timetable:
+        try:
+            kept = self._folder.store(f"{stem}.zip", _copier(feed, record.digest))
+        except FeedError:  # it has changed again
+            return False
+        if kept:
             self.put_timetable(record.digest, timetable)
         kept = kept and self.put_record(record)
         if current := record if kept else self.record():

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from shutil import which
 from tempfile import TemporaryDirectory
+from urllib.parse import urlencode
 from zoneinfo import ZoneInfo
 
 from msgspec import structs
@@ -67,7 +68,8 @@ async def _invite(city: City, daemon: Daemon) -> None:
         command = shlex.join([*_program(), "plan", *city.suggestion, *connect])
         lines.append(f"  Try:      {command}")
     if http:
-        lines += [f"  Page:     {http}/", f"  Metrics:  {http}/metrics"]
+        query = urlencode(dict(zip(("from", "to"), city.suggestion, strict=True)))
+        lines += [f"  Page:     {http}/?{query}", f"  Metrics:  {http}/metrics"]
     print("\n".join(lines), end="\n\n", flush=True)
 
 

@@ -120,6 +120,8 @@ class Settings(Section, frozen=True, kw_only=True):
     admin_token: str | None = None
     cors: tuple[str, ...] = ()
     threads: Annotated[int, Meta(ge=1, le=1024)] | None = None
+    workers: Annotated[int, Meta(ge=1, le=64)] = 1
+    answer_on: str | None = None
     state_dir: str | None = None
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
@@ -165,8 +167,6 @@ class Settings(Section, frozen=True, kw_only=True):
         if self.replay and (self.now or self.record):
             other = "now" if self.now else "record"
             raise SettingsError(f"`replay` sets the clock and the messages: leave out `{other}`")
-        if self.admin_token and self.admin_token == self.client_token:
-            raise SettingsError("`admin_token` must differ from `client_token`")
         for origin in self.cors:
             if not re.fullmatch(r"\*|[a-zA-Z][\w+.-]*://[^/\s]+/?", origin):
                 raise SettingsError("each of `cors` is `*` or an origin like https://example.org")

@@ -33,7 +33,7 @@ _SECTIONS: dict[str, type[Section]] = {
 }
 _PATHS = {"gtfs", "rt", "source", "record", "replay", "unix", "tls_cert", "tls_key", "state_dir"}
 # Read by the other commands, and by the tests.
-_NOT_OURS = {"CONFIG", "CONNECT", "TOKEN", "TIMEOUT", "TLS", "TLS_CA", "TO", "FEEDS"}
+_NOT_OURS = {"CONNECT", "TOKEN", "TO", "FEEDS"}
 
 Values = dict[str, Any]
 
