@@ -1,7 +1,7 @@
 """The methods that are about the whole network: `network` and `delays`."""
 
 from bisect import bisect_left
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from dyntm.graph.runs import Change, span_of
 from dyntm.query.protocol import DelaysResult, EmptyRequest, NetworkResult, RouteDelay
@@ -16,24 +16,31 @@ def network(snapshot: Snapshot, request: EmptyRequest, now: float) -> NetworkRes
 
 
 def delays(snapshot: Snapshot, request: EmptyRequest, now: float) -> DelaysResult:
-    """A run is as late as its next arrival."""
     catalog = snapshot.directory.catalog
-    by_route: dict[str, list[int | None]] = defaultdict(list)  # None for a cancelled run
+    late: defaultdict[str, list[int]] = defaultdict(list)  # by route
+    cancelled: Counter[str] = Counter()
     for key, state in snapshot.realtime.runs.items():
         start, end = span_of(catalog.timetable, state)
         if start <= now <= end and state.change is not Change.DELETED:
             run = Run(catalog, key, state)
-            by_route[run.route.id].append(None if run.is_cancelled else _lateness(run, now))
+            if run.is_cancelled:
+                cancelled[run.route.id] += 1
+            elif (seconds := _lateness(run, now)) is not None:
+                late[run.route.id].append(seconds)
     routes = []
-    for route_id, runs in sorted(by_route.items()):
-        late = [seconds for seconds in runs if seconds is not None]
-        mean = round(sum(late) / len(late)) if late else 0
+    for route_id in sorted({*late, *cancelled}):
+        runs = late[route_id]
+        mean = round(sum(runs) / len(runs)) if runs else 0
         routes.append(
-            RouteDelay(route_id, len(late), len(runs) - len(late), mean, max(late, default=0))
+            RouteDelay(route_id, len(runs), cancelled[route_id], mean, max(runs, default=0))
         )
     return DelaysResult(snapshot.version, routes)
 
 
-def _lateness(run: Run, now: float) -> int:
-    call = bisect_left(range(run.calls), now, lo=1, key=lambda call: run.time(call, ARRIVAL))
-    return run.time(call, ARRIVAL) - run.scheduled(call, ARRIVAL)
+def _lateness(run: Run, now: float) -> int | None:
+    """The delay of the next arrival about which anything is known. No news is not punctuality."""
+    ahead = bisect_left(range(run.calls), now, lo=1, key=lambda call: run.time(call, ARRIVAL))
+    for call in range(ahead, run.calls):
+        if run.event(call, ARRIVAL).source != "scheduled":
+            return run.time(call, ARRIVAL) - run.scheduled(call, ARRIVAL)
+    return None
