@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from itertools import permutations
+from itertools import product
 from pathlib import Path
 from typing import Any, TypeAlias
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
@@ -94,7 +94,10 @@ def coordinates(point: complex) -> tuple[str, str]:
 
 
 def _suggestion(layout: Layout) -> tuple[str, str]:
-    """Two termini of the first town's trams that no one line comes near. Trams run all night."""
+    """Two termini of the first town's trams that no one line comes near.
+
+    Trams run all night, and the journey starts on the first, which is always late.
+    """
     places = layout.places
 
     def lines_near(place: int) -> set[str]:
@@ -104,8 +107,9 @@ def _suggestion(layout: Layout) -> tuple[str, str]:
 
     trams = [line for line in layout.lines if line.mode is Mode.TRAM][:3]
     termini = {end: lines_near(end) for line in trams for end in (line.places[0], line.places[-1])}
+    pairs = product(list(termini)[:2], termini)
     a, b = max(
-        (pair for pair in permutations(termini, 2) if not termini[pair[0]] & termini[pair[1]]),
+        (pair for pair in pairs if not termini[pair[0]] & termini[pair[1]]),
         key=lambda pair: abs(places[pair[0]].point - places[pair[1]].point),
     )
     return places[a].name, places[b].name

@@ -33,9 +33,9 @@ class Mode(IntEnum):
 
 
 _COLORS = {
-    Mode.TRAM: ("D7263D", "F46A1F", "B5179E", "E0A100"),
+    Mode.TRAM: ("7A3FD1", "1F5FD6", "B5179E", "0B7285"),
     Mode.RAIL: ("1B3A8C", "0B7A4B", "5A2A82", "7A4419"),
-    Mode.BUS: ("2A9D8F", "3A86FF", "6A994E", "8D6CAB", "0096C7", "BC6C25", "C2587A", "607D8B"),
+    Mode.BUS: ("1B7F73", "2D6BCF", "4F7A35", "7D5A9E", "00739C", "A15A1B", "B04468", "546E7A"),
 }
 _PREFIXES = {Mode.TRAM: "T", Mode.RAIL: "R", Mode.BUS: ""}
 

@@ -26,7 +26,7 @@ _UNKNOWN = 0.02
 _OTHER_PLATFORM = 0.1  # of trains
 
 # Seconds that a line's runs typically lose between its ends.
-_LATE_LINE, _EARLY_LINE, _USUAL_LINE = 540, -110, 50
+_LATE, _SLOW, _USUAL, _EARLY = 540, 200, 30, -200
 
 
 class Producer:
@@ -37,8 +37,8 @@ class Producer:
         self._ends = schedule.arrival[schedule.first_call[1:] - 1]
         self._lookahead = np.array([LOOKAHEAD[line.mode] for line in lines])[schedule.line]
         rng = random.Random(city.seed)
-        # Taken in turn, so that even one town has both kinds; its first tram is a late one.
-        habits = (_LATE_LINE, _USUAL_LINE, _USUAL_LINE, _USUAL_LINE, _EARLY_LINE, _USUAL_LINE)
+        # Taken in turn, so that even one town has every kind; its first tram is a late one.
+        habits = (_LATE, _USUAL, _USUAL, _USUAL, _EARLY, _USUAL, _SLOW, _USUAL, _USUAL)
         self._habits = [habits[i % len(habits)] * rng.uniform(0.8, 1.2) for i in range(len(lines))]
         self._platforms: defaultdict[int, list[str]] = defaultdict(list)
         for stop in schedule.stops:

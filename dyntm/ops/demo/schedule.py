@@ -9,7 +9,7 @@ from dyntm.graph.arrays import Ints, firsts
 from dyntm.ops.demo.layout import Layout, Line, Mode
 
 HOUR = 3600
-_SPEEDS = {Mode.TRAM: 7.5, Mode.RAIL: 19.0, Mode.BUS: 6.0}  # metres a second, stops included
+_SPEEDS = {Mode.TRAM: 6.0, Mode.RAIL: 16.0, Mode.BUS: 5.2}  # metres a second, stops included
 _RUSH_HOURS = ((7.0, 9.5), (16.0, 18.5))
 _RUSH_SLOWS = {Mode.TRAM: 0.08, Mode.RAIL: 0.0, Mode.BUS: 0.2}  # at the height of it
 _LONGEST_HEADWAY = 60  # minutes by day, and four times that at night
