@@ -5,7 +5,7 @@ import { get } from "./api.js";
 import { routeColor } from "./colors.js";
 import { h, render } from "./dom.js";
 import { day, minutesBetween, sameDay } from "./format.js";
-import { badge, callList, note, punctuality, refusalNote, times } from "./pieces.js";
+import { badge, callList, destination, note, punctuality, refusalNote, times } from "./pieces.js";
 import { StopSearch } from "./search.js";
 import { Slot, repeat } from "./tasks.js";
 
@@ -45,8 +45,7 @@ export class Board {
   }
 
   get title() {
-    const named = this.#departures?.find(({ name }) => name === this.#stop);
-    return named?.name ?? this.#daemon.network?.nameOf(this.#stop) ?? this.#stop;
+    return this.#daemon.network?.nameOf(this.#stop) ?? this.#stop;
   }
 
   /** What the map should show: see `NetworkMap.update`. */
@@ -125,11 +124,12 @@ export class Board {
   }
 
   #row(departure) {
-    const { route, headsign, platform, time, cancelled, skipped } = departure;
+    const { route, name, platform, time, cancelled, skipped } = departure;
     const { now } = this.#daemon.status;
     const off = (cancelled && "Cancelled") || (skipped && "Not stopping");
     const minutes = minutesBetween(now, time);
     const soon = minutes < 60 && (minutes > 0 ? `${minutes} min` : "Now");
+    const bay = platform ? `Platform ${platform}` : name.replace(this.title, "").trim();
     const open = keyOf(departure) === this.#opened;
     return h(
       "li",
@@ -142,12 +142,12 @@ export class Board {
         h(
           "span",
           { class: "where" },
-          h("bdi", {}, headsign),
+          destination(departure),
           h(
             "small",
             {},
             off ? h("span", { class: "delay late" }, off) : punctuality(departure),
-            platform && ` · Platform ${platform}`,
+            bay && [" · ", h("bdi", {}, bay)],
           ),
         ),
         h("span", { class: "end" }, !off && (soon || (!sameDay(time, now) && day(time)))),

@@ -3,6 +3,7 @@
 const CLOSEST = 2; // pixels a metre
 const FARTHEST = 1e-5;
 const CLOSEST_FIT = 0.35;
+const LEGEND = 40; // pixels
 
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
 
@@ -61,15 +62,17 @@ export class Camera {
     this.pan(about.x - moved.x, about.y - moved.y);
   }
 
-  /** Show these points, with a share of the screen left free on each side. */
-  fit(points, margin) {
+  /** Show these points above the legend, with a share of the screen left free on each side. */
+  fit(points, margin, closest = CLOSEST_FIT) {
     if (!points.length) return;
-    const scales = Object.entries({ x: this.width, y: this.height }).map(([axis, pixels]) => {
+    const room = { x: this.width, y: this.height - LEGEND };
+    const scales = Object.entries(room).map(([axis, pixels]) => {
       const low = points.reduce((least, point) => Math.min(least, point[axis]), Infinity);
       const high = points.reduce((most, point) => Math.max(most, point[axis]), -Infinity);
       this[axis] = (low + high) / 2;
       return (pixels * (1 - 2 * margin)) / (high - low);
     });
-    this.scale = clamp(Math.min(...scales), FARTHEST, CLOSEST_FIT);
+    this.scale = clamp(Math.min(...scales), FARTHEST, closest);
+    this.pan(0, -LEGEND / 2);
   }
 }

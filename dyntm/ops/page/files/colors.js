@@ -15,10 +15,12 @@ const SPARE = ["#2f6fde", "#0c8577", "#a04fc4", "#c2571a", "#c23a6b", "#56801f",
 /** An index into GRADES. */
 export const gradeOf = (minutes) => GRADES.findIndex(({ below }) => minutes < below);
 
-/** The same for an entry of `delays`, or for none. */
-export const gradeOfRoute = (delay) => (delay?.runs ? gradeOf(meanMinutes(delay)) : 0);
-
-export const meanMinutes = (delay) => Math.round(delay.mean_delay / 60);
+/** The same for the runs of some entries of `delays`. A route that has no entry is undefined. */
+export function gradeOfRoutes(delays) {
+  const sum = (of) => delays.reduce((total, delay) => total + (delay ? of(delay) : 0), 0);
+  const runs = sum((delay) => delay.runs);
+  return runs && gradeOf(Math.round(sum((delay) => delay.runs * delay.mean_delay) / runs / 60));
+}
 
 /** The feed's colour, or a steady choice for a route that has none. */
 export function routeColor(route) {
@@ -28,7 +30,7 @@ export function routeColor(route) {
   return SPARE[hash % SPARE.length];
 }
 
-/** Declares `--route`, and `--on-route` as whichever of black and white reads better on it. */
+/** Declares `--route`, and `--on-route`: white if that has a contrast of 4.5, or else black. */
 export function routeStyle(route) {
   const color = routeColor(route);
   const [red, green, blue] = [1, 3, 5].map((at) => {
@@ -36,5 +38,5 @@ export function routeStyle(route) {
     return value <= 0.04045 ? value / 12.92 : ((value + 0.055) / 1.055) ** 2.4;
   });
   const luminance = 0.2126 * red + 0.7152 * green + 0.0722 * blue;
-  return `--route: ${color}; --on-route: ${luminance > 0.18 ? "#000" : "#fff"};`;
+  return `--route: ${color}; --on-route: ${luminance > 0.183 ? "#000" : "#fff"};`;
 }

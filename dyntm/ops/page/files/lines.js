@@ -1,7 +1,7 @@
 // How the lines are running, the latest first. It stands in until a journey is asked for.
 
 import { href, params } from "./address.js";
-import { GRADES, gradeOfRoute, meanMinutes, routeColor } from "./colors.js";
+import { GRADES, gradeOfRoutes, routeColor } from "./colors.js";
 import { h, render } from "./dom.js";
 import { count } from "./format.js";
 import { badge, lateness, note } from "./pieces.js";
@@ -41,10 +41,10 @@ export class Lines {
         "Search for two stops, or pick one on the map. No line has live data at the moment.",
       );
     }
-    known.sort((a, b) => gradeOfRoute(b) - gradeOfRoute(a) || b.mean_delay - a.mean_delay);
+    known.sort((a, b) => gradeOfRoutes([b]) - gradeOfRoutes([a]) || b.mean_delay - a.mean_delay);
     const running = known.reduce((sum, delay) => sum + delay.runs, 0);
     const share = (grade, index) => {
-      const lines = known.filter((delay) => gradeOfRoute(delay) === index).length;
+      const lines = known.filter((delay) => gradeOfRoutes([delay]) === index).length;
       const style = `flex-grow: ${lines}; background: var(--${grade.name});`;
       return lines > 0 && h("span", { style, title: `${grade.label}: ${count(lines, "line")}` });
     };
@@ -62,7 +62,7 @@ export class Lines {
   }
 
   #row(delay) {
-    const { route, paths } = this.#daemon.network.lines.get(delay.route_id);
+    const { route, long_name, paths } = this.#daemon.network.lines.get(delay.route_id);
     const chosen = params().get("line") === route.id;
     const ends = new Set([paths[0]?.[0].name, paths[0]?.at(-1).name]);
     const cancelled = delay.cancelled ? `, ${delay.cancelled} cancelled` : "";
@@ -76,10 +76,10 @@ export class Lines {
         h(
           "span",
           { class: "where" },
-          h("bdi", {}, [...ends].join(" – ")),
+          h("bdi", {}, long_name ?? [...ends].join(" – ")),
           h("small", {}, `${delay.runs} running${cancelled}`),
         ),
-        delay.runs > 0 && lateness(meanMinutes(delay)),
+        delay.runs > 0 && lateness(Math.round(delay.mean_delay / 60)),
       ),
     );
   }

@@ -2,7 +2,7 @@
 
 import { go } from "./address.js";
 import { Camera } from "./camera.js";
-import { GRADES, gradeOfRoute } from "./colors.js";
+import { GRADES } from "./colors.js";
 import { h, render } from "./dom.js";
 import { listen } from "./gestures.js";
 import { paint, readTheme, strokes } from "./paint.js";
@@ -62,8 +62,7 @@ export class NetworkMap {
     const byDelay = this.#coloring.value === "delay";
     const scene = locate(asked ?? NOTHING, network);
     const theme = readTheme(this.#element);
-    const grades = byDelay && [...delays].map(([id, delay]) => [id, gradeOfRoute(delay)]);
-    const drawn = JSON.stringify([scene, theme, grades]);
+    const drawn = JSON.stringify([scene, theme, byDelay && [...delays.values()]]);
     const before = this.#drawing;
     if (drawn === this.#drawn && network === before.network) return;
 
@@ -83,8 +82,9 @@ export class NetworkMap {
     const { network, scene } = this.#drawing;
     const points = [...scene.pins, ...scene.paths.flatMap((path) => path.points)];
     this.#steered = false;
-    this.#camera.fit(points.length ? points : network.core, points.length ? 0.15 : 0.05);
-    if (points.length === 1) this.#camera.scale = STOP_SPACING / network.spacing;
+    if (points.length > 1) this.#camera.fit(points, 0.14);
+    else if (points.length) this.#camera.fit(points, 0, STOP_SPACING / network.spacing);
+    else this.#camera.fit(network.core, 0.05);
   }
 
   #moved() {
@@ -94,7 +94,13 @@ export class NetworkMap {
 
   #paint(context, camera) {
     if (!this.#drawing) return;
-    paint(context, camera, this.#drawing);
+    const covered = [...this.#element.querySelectorAll(".zoom, .legend, #scale")].map((box) => ({
+      x: box.offsetLeft,
+      y: box.offsetTop,
+      width: box.offsetWidth,
+      height: box.offsetHeight,
+    }));
+    paint(context, camera, this.#drawing, covered);
     const decade = 10 ** Math.floor(Math.log10(100 / camera.scale));
     const metres = decade * [5, 2, 1].find((step) => step * decade * camera.scale <= 100.001);
     const scale = this.#element.querySelector("#scale");

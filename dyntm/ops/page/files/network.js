@@ -12,7 +12,7 @@ export class Network {
   places;
   /** {a, b, routes, rail, express}: each pair of neighbouring places once, whatever runs there. */
   hops;
-  /** By route id: {route, paths}, a path being a list of places. */
+  /** By route id: {route, long_name, paths}, a path being a list of places. */
   lines;
   modes;
   /** The usual length of a hop. */
@@ -29,7 +29,7 @@ export class Network {
     for (const stop of located) this.#addStop(stop);
     const onMap = (path) => path.map((index) => this.placeOf(stops[index].stop_id));
     this.lines = new Map(
-      lines.map(({ route, paths }) => [route.id, { route, paths: paths.map(onMap) }]),
+      lines.map((line) => [line.route.id, { ...line, paths: line.paths.map(onMap) }]),
     );
     this.modes = [...new Set(lines.map(({ route }) => route.mode))].sort();
     this.#join();
@@ -103,7 +103,7 @@ export class Network {
     this.spacing = quantile(ascending(this.hops.map(length)), 0.5) || 500;
     for (const hop of this.hops) hop.express = !hop.rail && length(hop) > EXPRESS * this.spacing;
     const rank = ({ routes, hops, isStation }) =>
-      routes.length + hops.size + (isStation ? 4 : 0) + (hops.size === 1 ? 3 : 0);
+      routes.length + hops.size + (isStation ? 100 : 0) + (hops.size === 1 ? 3 : 0);
     this.places = [...new Set(this.#places.values())].filter((place) => place.routes.length);
     this.places.sort((a, b) => rank(b) - rank(a));
   }

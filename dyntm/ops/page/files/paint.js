@@ -1,28 +1,28 @@
 // Painting the network and a scene on a canvas whose units are CSS pixels.
 
-import { GRADES, gradeOfRoute, routeColor } from "./colors.js";
+import { GRADES, gradeOfRoutes, routeColor } from "./colors.js";
 import { Labels } from "./labels.js";
 
 const STOPS_FROM = 16; // pixels between neighbouring stops, from which on all of them are drawn
-const BEHIND = 0.3; // the opacity of the network behind a journey
+const SHORT_NAME = 22; // characters
+const BEHIND = 0.42; // the opacity of the network behind a journey
 
 /** The colours that theme.css has in force. */
 export function readTheme(element) {
   const style = getComputedStyle(element);
-  const names = ["ground", "surface", "ink", "quiet", "casing", ...GRADES.map(({ name }) => name)];
+  const names = ["ground", "surface", "ink", "quiet", ...GRADES.map(({ name }) => name)];
   const colors = names.map((name) => [name, style.getPropertyValue(`--${name}`).trim()]);
   return { ...Object.fromEntries(colors), font: style.fontFamily };
 }
 
 /**
  * The hops in groups that are drawn alike, from the bottom up. Where routes share a hop, it has the
- * delay of the latest. Without `delays` the routes have their own colours.
+ * mean delay of all their runs. Without `delays` the routes have their own colours.
  */
 export function strokes(network, delays, theme) {
   const groups = new Map();
   for (const hop of network.hops) {
-    const grades = delays ? hop.routes.map((route) => gradeOfRoute(delays.get(route.id))) : [0];
-    const grade = Math.max(...grades);
+    const grade = delays ? gradeOfRoutes(hop.routes.map((route) => delays.get(route.id))) : 0;
     const color = delays ? theme[GRADES[grade].name] : routeColor(hop.routes[0]);
     // Lateness shows in the width as well, for those who cannot tell the colours apart.
     const width = hop.express ? 0.5 : (hop.rail ? 1.6 : 1) * (1 + 0.2 * Math.max(0, grade - 2));
@@ -35,7 +35,7 @@ export function strokes(network, delays, theme) {
 }
 
 /** `scene` has `paths`, each with a `color` (none for a walk) and `points`, and named `pins`. */
-export function paint(context, camera, { network, groups, scene, theme }) {
+export function paint(context, camera, { network, groups, scene, theme }, covered) {
   const gap = network.spacing * camera.scale;
   const unit = Math.min(3.2, Math.max(1, 0.55 * Math.sqrt(gap)));
   const strength = scene.paths.length ? BEHIND : 1;
@@ -48,28 +48,29 @@ export function paint(context, camera, { network, groups, scene, theme }) {
     context.lineWidth = width * unit;
     for (const { a, b } of hops) if (camera.sees(a, b)) line(context, camera, [a, b]);
   }
-  context.fillStyle = theme.surface;
-  context.strokeStyle = fade(theme.quiet, theme, Math.max(strength, 0.4));
-  context.lineWidth = 1.2;
-  for (const place of visible) {
-    if (gap < STOPS_FROM / (place.isStation ? 2 : 1)) continue;
-    dot(context, camera.toScreen(place), unit * (place.isStation ? 1.5 : 0.9));
-  }
+  const rim = fade(theme.quiet, theme, Math.max(strength, 0.5));
+  const paintStops = (places) => {
+    Object.assign(context, { fillStyle: theme.surface, strokeStyle: rim, lineWidth: 1.2 });
+    for (const place of places) {
+      dot(context, camera.toScreen(place), Math.max(2.2, unit * (place.isStation ? 1.5 : 0.9)));
+    }
+  };
+  if (gap >= STOPS_FROM) paintStops(visible);
 
   paintPaths(context, camera, scene.paths, theme);
-  const labels = new Labels(context, camera, theme);
-  labels.avoid(scene.paths);
-  for (const pin of scene.pins) {
-    Object.assign(context, { fillStyle: theme.surface, strokeStyle: theme.ink, lineWidth: 3 });
-    dot(context, camera.toScreen(pin), 6.5);
-  }
+  const labels = new Labels(context, camera, theme, covered);
+  labels.avoid(network.hops, scene.paths);
   labels.pins(scene.pins);
-  labels.places(visible);
+  // From afar, a name such as "High St Opposite Station Rd" says too little for the room it takes.
+  const landmark = (place) => place.isStation || place.name.length <= SHORT_NAME;
+  paintStops(labels.places(gap >= 2 * STOPS_FROM ? visible : visible.filter(landmark)));
+  Object.assign(context, { fillStyle: theme.surface, strokeStyle: theme.ink, lineWidth: 3 });
+  for (const pin of scene.pins) dot(context, camera.toScreen(pin), 6.5);
 }
 
 function paintPaths(context, camera, paths, theme) {
   context.lineCap = "round";
-  Object.assign(context, { strokeStyle: theme.casing, lineWidth: 9 });
+  Object.assign(context, { strokeStyle: theme.ink, lineWidth: 8.5 });
   for (const { color, points } of paths) if (color) line(context, camera, points);
   for (const { color, points } of paths) {
     Object.assign(context, { strokeStyle: color ?? theme.ink, lineWidth: color ? 6 : 3.5 });

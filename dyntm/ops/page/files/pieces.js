@@ -10,6 +10,12 @@ export function badge(route) {
   return h("bdi", { class: "badge", style: routeStyle(route), title }, route.name || route.id);
 }
 
+/** Many feeds start a headsign with the route's name, which the badge beside it has already. */
+export function destination({ route, headsign }) {
+  const repeats = headsign.startsWith(`${route.name} `) && /^\S*\d/.test(route.name);
+  return h("bdi", {}, (repeats && headsign.slice(route.name.length).trim()) || headsign);
+}
+
 /** The expected time of an event, and the scheduled one if that differs. */
 export function times({ time, scheduled, approximate }) {
   const moved = scheduled && minutesBetween(scheduled, time) !== 0;

@@ -3,7 +3,7 @@
 import { routeStyle } from "./colors.js";
 import { h } from "./dom.js";
 import { clock, count, day, minutesBetween, sameDay, span, words } from "./format.js";
-import { badge, callList, punctuality, stopLink, times } from "./pieces.js";
+import { badge, callList, destination, punctuality, stopLink, times } from "./pieces.js";
 
 const isRide = (leg) => leg.kind === "ride";
 const length = (leg) => minutesBetween(leg.from.time, leg.to.time);
@@ -85,7 +85,7 @@ function step(leg, index, legs) {
       h(
         "div",
         { class: "between" },
-        h("p", {}, badge(leg.route), h("bdi", {}, leg.headsign)),
+        h("p", {}, badge(leg.route), h("span", {}, h("small", {}, "to "), destination(leg))),
         calls.length
           ? h("details", {}, h("summary", {}, extent), callList(calls, "arrival"))
           : h("p", {}, extent),
