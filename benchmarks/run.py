@@ -81,11 +81,11 @@ def _processor() -> str:
     return platform.processor() or platform.machine()
 
 
-def _measure(part: str, setup: Setup) -> dict[str, Any]:
+def measure(part: str, setup: Setup) -> dict[str, Any]:
     if part in SELF_CONTAINED:
         return importlib.import_module(f"benchmarks.{part}").measure(setup.quick)
     return importlib.import_module(f"benchmarks.parts.{part}").measure(setup)
 
 
 if __name__ == "__main__":
-    Path(sys.argv[2]).write_text(json.dumps(_measure(sys.argv[1], pickle.load(sys.stdin.buffer))))
+    Path(sys.argv[2]).write_text(json.dumps(measure(sys.argv[1], pickle.load(sys.stdin.buffer))))
