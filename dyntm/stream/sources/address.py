@@ -19,9 +19,13 @@ _URL = re.compile(
 )
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
-# Some hosts take the key in the path: as a long word with digits, or after a word such as "key".
-_KEY_LIKE = re.compile(r"(?=[\w-]*\d)[\w-]{16,}|[A-Za-z]{24,}")
-_KEY_LABEL = re.compile(r"(?i)(?:api|app|access)?[_-]?(?:key|token|secret)|app[_-]?id")
+# Some hosts take the key in the path, and a key can look like anything. So a part of a path is
+# shown only if it is made of these words, which tell one feed of a host from another.
+_WORD = (
+    "api|v[0-9]|gtfs|rt|realtime|static|feeds?|trips?|updates?|google|transit|latest|data|"
+    "bus|rail|tram|metro|subway|ferry|pb|proto|zip|gz"
+)
+_HARMLESS = re.compile(rf"(?:{_WORD}|[._-]|\$\{{\w+\}})*+", re.IGNORECASE | re.ASCII)
 
 
 @dataclass(frozen=True)
@@ -105,10 +109,7 @@ def _shown_path(scheme: str, rest: str, written: str) -> str:
     if not scheme.startswith("http"):
         return rest.partition("?")[0]
     parts = re.split(r"[?#;&=]", rest)[0].split("/")
-    return "/".join(
-        "***" if _KEY_LABEL.fullmatch(before) else _KEY_LIKE.sub("***", part)
-        for before, part in zip(["", *parts], parts, strict=False)
-    )
+    return "/".join(part if _HARMLESS.fullmatch(part) else "***" for part in parts)
 
 
 def parse_headers(lines: Iterable[str]) -> dict[str, str]:

@@ -39,13 +39,14 @@ class Backlog:
         self._to_fold = asyncio.Event()
         self.waiting = asyncio.Event()  # set while `take` has something to return
 
-    async def add(self, body: bytes, received: float) -> None:
-        """Fold a message in now, or raise `BadMessage`: for a producer that can wait."""
+    async def add(self, body: bytes, received: float) -> int | None:
+        """For a producer that can wait. Gives the message's timestamp, or raises `BadMessage`."""
         async with self._lock:
             await asyncio.to_thread(self._digest.add, body)
             if self._since is None:
                 self._since = received
             self.waiting.set()
+            return self._digest.stated
 
     def put(self, body: bytes, received: float) -> None:
         """Leave a message, gzipped or not, for `run` to fold: for a producer that cannot."""

@@ -6,11 +6,6 @@ from collections.abc import Callable
 Clock = Callable[[], float]
 
 
-class WallClock:
-    def __call__(self) -> float:
-        return time.time()
-
-
 class StartedClock:
     """Starts at a given time and runs on at the wall clock's pace."""
 

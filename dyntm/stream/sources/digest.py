@@ -37,6 +37,7 @@ class Digest:
         self, limit: int, clock: Clock = time.time, *, monotonic: Clock = time.monotonic
     ) -> None:
         self.dropped = 0  # entities given up to stay within `limit` bytes
+        self.stated: int | None = None  # the timestamp of the last message added
         self._limit = limit
         self._clock = clock
         self._monotonic = monotonic
@@ -60,7 +61,7 @@ class Digest:
     def add(self, body: bytes) -> bool:
         """Fold a message in, or raise `BadMessage`. True if it replaced all before it."""
         stated, differential = open_envelope(body)
-        now = self._clock()
+        self.stated, now = stated, self._clock()
         believed = stated if stated is not None and stated <= now + MAX_AHEAD else None
         if not differential and self._is_straggler(believed):
             # Whether it counts depends on the consumer's clock, so it is passed on beside the rest.

@@ -10,6 +10,7 @@ import os
 import time
 from functools import partial
 from pathlib import Path
+from typing import BinaryIO, NamedTuple
 
 from dyntm.stream.sources.base import DEFAULT_LIMITS, FetchError, Limits, PollResult, Sink, deliver
 from dyntm.stream.sources.faults import describe
@@ -17,13 +18,19 @@ from dyntm.stream.sources.pacing import UNCONDITIONAL_EVERY, Sleep, checked_inte
 from dyntm.stream.sources.packing import open_regular, read_capped, unpack_aside
 
 SETTLE = 0.2  # seconds of stillness, or half the poll interval if that is less
+SETTLE_SHRUNK = 5.0  # the same, for a file that looks as it would if its writer had paused
 _TRIES = 3  # within one poll, so that a writer in step with our polls cannot starve them
 
-_Stamp = tuple[int, int, int]  # inode, size, time of the last write
+
+class _Stamp(NamedTuple):
+    inode: int
+    size: int
+    written: float
 
 
-def _stamp(status: os.stat_result) -> _Stamp:
-    return status.st_ino, status.st_size, status.st_mtime_ns
+def _stamp(file: BinaryIO) -> _Stamp:
+    status = os.fstat(file.fileno())
+    return _Stamp(status.st_ino, status.st_size, status.st_mtime)
 
 
 class FileSource:
@@ -34,12 +41,13 @@ class FileSource:
         poll: float = 15.0,
         limits: Limits = DEFAULT_LIMITS,
         sleep: Sleep = asyncio.sleep,
+        settle: Sleep = asyncio.sleep,
     ) -> None:
         self.name = str(path)
         self._path = path
         self._interval = checked_interval(poll)
         self._limits = limits
-        self._sleep = sleep
+        self._sleep, self._settle = sleep, settle
         self._delivered: _Stamp | None = None
         self._unchanged = 0
 
@@ -51,7 +59,7 @@ class FileSource:
     async def _poll(self, sink: Sink) -> PollResult:
         known = self._delivered if self._unchanged < UNCONDITIONAL_EVERY - 1 else None
         try:
-            found = await asyncio.to_thread(self._read, known)
+            found = await self._read(known)
         except OSError as error:
             text = f"cannot read the file: {describe(error)}"
             raise FetchError(PollResult.UNREACHABLE, text) from None
@@ -63,16 +71,21 @@ class FileSource:
         self._delivered, self._unchanged = stamp, 0
         return PollResult.OK
 
-    def _read(self, known: _Stamp | None) -> tuple[bytes, _Stamp, float] | None:
-        settle = min(SETTLE, self._interval / 2)
+    async def _read(self, known: _Stamp | None) -> tuple[bytes, _Stamp, float] | None:
         for _ in range(_TRIES):
             # The open file is watched, not its name: one that is replaced by a rename stays still.
-            with open_regular(self._path) as file:
-                before = os.fstat(file.fileno())
-                if _stamp(before) == known:
+            with await asyncio.to_thread(open_regular, self._path) as file:
+                before = await asyncio.to_thread(_stamp, file)
+                if before == known:
                     return None
-                time.sleep(settle - min(settle, max(0.0, time.time() - before.st_mtime)))
-                packed = read_capped(file, self._limits)
-                if _stamp(os.fstat(file.fileno())) == _stamp(before):
-                    return packed, _stamp(before), time.perf_counter()
+                needed = self._stillness(before)
+                await self._settle(needed - min(needed, max(0.0, time.time() - before.written)))
+                packed = await asyncio.to_thread(read_capped, file, self._limits)
+                if await asyncio.to_thread(_stamp, file) == before:
+                    return packed, before, time.perf_counter()
         raise FetchError(PollResult.CUT_OFF, "the file is still being written")
+
+    def _stillness(self, found: _Stamp) -> float:
+        last = self._delivered
+        shrunk_in_place = last and found.inode == last.inode and found.size < last.size
+        return min(SETTLE_SHRUNK if shrunk_in_place else SETTLE, self._interval / 2)

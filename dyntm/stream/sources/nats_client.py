@@ -46,19 +46,16 @@ class NatsAddress:
         if "creds" in options:
             self._options["user_credentials"] = _credentials(options["creds"])
 
-    async def connect(
-        self, report: Report | None = None, lost: Callable[[], None] | None = None
-    ) -> "Client":
+    async def connect(self, report: Report, lost: Callable[[], None]) -> "Client":
+        """A client that has waited for the broker, however long, and from then on reconnects."""
         from nats.aio.client import Client
 
         async def on_error(error: Exception) -> None:
-            if report:
-                fault = translate(error)
-                report(fault.result, str(fault))
+            fault = translate(error)
+            report(fault.result, str(fault))
 
         async def on_disconnect() -> None:
-            if lost:
-                lost()
+            lost()
 
         client = Client()
         connecting = client.connect(
@@ -80,14 +77,6 @@ class NatsAddress:
             await briefly(client.close())
             raise
         return client
-
-
-async def connect(address: str, report: Report | None = None) -> "Client":
-    """A client that has waited for the broker, however long, and from then on reconnects.
-
-    `report` hears each failure in words that hold no key. A bad address is a `SourceError`.
-    """
-    return await NatsAddress(address).connect(report)
 
 
 async def briefly(tidying: Awaitable[None]) -> None:

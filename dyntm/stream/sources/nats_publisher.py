@@ -48,7 +48,9 @@ class NatsPublisher:
     ) -> None:
         self._address = NatsAddress(address, named=True)
         self.name = self._address.name
-        self._log = Log(self._address.path)
+        self.feed = self._address.path
+        self.timestamp: int | None = None  # of the last message taken
+        self._log = Log(self.feed)
         self._report = report
         self._published = published
         self._limits = limits
@@ -66,7 +68,7 @@ class NatsPublisher:
         """Take a message, or raise `BadMessage`. It never waits for the broker."""
         if body == self._last_body:
             return
-        await self._backlog.add(body, received)
+        self.timestamp = await self._backlog.add(body, received)
         self._last_body = body
         self._stored.clear()
 

@@ -5,7 +5,7 @@ import time
 from contextlib import asynccontextmanager
 
 from dyntm.stream.sources import NatsPublisher, open_source
-from dyntm.stream.sources.nats_client import connect
+from dyntm.stream.sources.nats_client import NatsAddress
 from tests.stream.sources.sinks import Keeper, running
 
 
@@ -36,6 +36,10 @@ async def replica(address, **options):
     sink = Keeper()
     async with running(open_source(address, **options).run(sink)):
         yield sink
+
+
+async def connect(address, report=lambda *_: None):
+    return await NatsAddress(address).connect(report, lambda: None)
 
 
 @asynccontextmanager

@@ -14,7 +14,8 @@ from tests.stream.sources.sinks import KEY
     [
         (f"https://me:{KEY}@a.test:8/rt/trips.pb?k={KEY}#{KEY}", "https://a.test:8/rt/trips.pb"),
         (f"HTTP://{KEY}@[::1]?{KEY}", "http://[::1]"),
-        (f"http://a.test/trips/appID/{KEY}/x", "http://a.test/trips/appID/***/x"),
+        (f"http://a.test/trips/appID/{KEY}/x", "http://a.test/trips/***/***/***"),
+        ("http://a.test/v2/letmein/TripUpdates.pb", "http://a.test/v2/***/TripUpdates.pb"),
         (f"http://a.test/{KEY}0123456789/trips.pb", "http://a.test/***/trips.pb"),
         (f"http://a.test/trips;key={KEY}", "http://a.test/trips"),
         ("http://a.test/${FEED_KEY}/trips", "http://a.test/${FEED_KEY}/trips"),

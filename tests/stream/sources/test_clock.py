@@ -1,10 +1,4 @@
-import time
-
-from dyntm.stream.sources.clock import ManualClock, ReplayClock, StartedClock, WallClock
-
-
-def test_the_wall_clock_is_unix_time():
-    assert time.time() <= WallClock()() <= time.time()
+from dyntm.stream.sources.clock import ManualClock, ReplayClock, StartedClock
 
 
 def test_a_started_clock_runs_on():

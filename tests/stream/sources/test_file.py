@@ -9,9 +9,9 @@ from tests.stream.sources.sinks import Keeper, Steps, full, running
 
 
 @asynccontextmanager
-async def watching(path, **options):
+async def watching(path, poll=0.02, **options):
     sink, steps = Keeper(), Steps()
-    async with running(FileSource(path, poll=0.02, sleep=steps, **options).run(sink)):
+    async with running(FileSource(path, poll=poll, sleep=steps, **options).run(sink)):
         yield sink, steps
 
 
@@ -32,25 +32,43 @@ async def test_a_file_that_appears_changes_breaks_and_mends(tmp_path):
     assert max(steps.pauses) == 0.02
 
 
-async def test_a_file_cut_between_entities_is_waited_for(tmp_path, monkeypatch):
+async def test_a_file_cut_between_entities_is_waited_for(tmp_path):
     path, whole = tmp_path / "trips.pb", full(a=1, b=2)
     path.write_bytes(full(a=1))
     assert whole.startswith(path.read_bytes())
-    monkeypatch.setattr(time, "sleep", lambda _: path.stat().st_size == len(whole) or finish())
 
-    def finish():
-        path.write_bytes(whole)
+    async def finish(_):
+        if path.read_bytes() != whole:
+            path.write_bytes(whole)
 
-    async with watching(path) as (sink, steps):
+    async with watching(path, settle=finish) as (sink, steps):
         await steps.poll()
     assert sink.bodies == [whole]
 
 
-async def test_a_file_that_keeps_growing_is_not_taken(tmp_path, monkeypatch):
+async def test_a_writer_that_pauses_in_place_gets_longer_than_one_that_renames(tmp_path):
+    path, aside, waits = tmp_path / "trips.pb", tmp_path / "aside", []
+
+    async def note(seconds):
+        waits.append(seconds)
+
+    async with watching(path, poll=15, settle=note) as (_, steps):
+        for target, body in ((path, full(a=1, b=1, c=1)), (path, full(a=2, b=2)), (aside, full())):
+            target.write_bytes(body)
+            os.utime(target, (time.time() + 3600,) * 2)  # no part of the wait has passed
+            target.rename(path)
+            await steps.poll()
+    assert waits == [0.2, 5, 0.2]
+
+
+async def test_a_file_that_keeps_growing_is_not_taken(tmp_path):
     path = tmp_path / "trips.pb"
     path.write_bytes(full(a=1))
-    monkeypatch.setattr(time, "sleep", lambda _: path.write_bytes(path.read_bytes() + full(b=1)))
-    async with watching(path) as (sink, steps):
+
+    async def grow(_):
+        path.write_bytes(path.read_bytes() + full(b=1))
+
+    async with watching(path, settle=grow) as (sink, steps):
         await steps.poll()
     assert sink.polls == [("cut_off", "the file is still being written")]
 

@@ -5,9 +5,8 @@ import os
 
 import pytest
 
-from dyntm.stream.sources.nats_client import connect
 from tests.kit.brokers import Certificate, NatsServer
-from tests.stream.sources.relays import relay, replica
+from tests.stream.sources.relays import connect, relay, replica
 from tests.stream.sources.sinks import KEY, full, until
 
 pytest.importorskip("nats")
