@@ -70,10 +70,6 @@ class Pool(Listener):
         for worker, ticket in [(worker, worker.ask()) for worker in self.workers]:
             worker.wait(ticket)
 
-    async def collect(self) -> None:
-        """Bring the metrics up to date with all that the workers have answered."""
-        await asyncio.to_thread(self.changed)
-
     def deal(self, connection: socket.socket) -> None:
         tls = self._tls[_port(connection.getsockname())]
         hands = (None, *self.workers)

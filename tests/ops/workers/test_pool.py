@@ -112,11 +112,11 @@ async def test_every_process_shows_each_change_at_once_and_all_is_counted():
             assert refusal.value.reason == "unknown_trip"
 
         rig.clock.advance(3_900)
-        await pool.collect()
+        await asyncio.to_thread(pool.changed)
         assert await answers(clients) == {(engine.version, "Mill 08:30 r2 Quay 08:40")}
         assert len(await answers(clients, time=int(rig.clock.now) + 9 * 86_400)) == 1
 
-        await pool.collect()
+        await asyncio.to_thread(pool.changed)
         assert [worker.clients for worker in pool.workers] == [1, 1]
         assert rig.counted == {
             ("plan", "ok"): 25,
@@ -129,7 +129,7 @@ async def test_every_process_shows_each_change_at_once_and_all_is_counted():
         watches = [client.watch("Mill", "Quay") for client in clients]
         for watch in watches:
             await anext(watch)
-        await pool.collect()
+        await asyncio.to_thread(pool.changed)
         assert (pool.watches, pool.dispatcher.watches) == (2, 1)
         await rig.send(delay("r2", minutes=1))
         for watch in watches:
@@ -159,7 +159,7 @@ async def test_a_stuck_worker_holds_nothing_up_and_a_dead_one_is_replaced(monkey
         await until(lambda: worker not in rig.pool.workers)
         await rig.ready()
         assert await answers([rig.connect() for _ in range(4)]) == late
-        await rig.pool.collect()
+        await asyncio.to_thread(rig.pool.changed)
         assert rig.pool.clients == 2
         assert "A worker ended with status -9" in caplog.text
 
@@ -176,7 +176,7 @@ async def test_workers_keep_to_tls_and_tokens_and_join_the_queue_group(tmp_path,
             secure = [rig.connect(tls=certificate.cert, token="open") for _ in range(2)]
             local = [rig.connect(path, token="open") for _ in range(2)]
             assert await answers(secure + local) == expected
-            await rig.pool.collect()
+            await asyncio.to_thread(rig.pool.changed)
             assert rig.pool.clients == 2
             for _ in range(2):
                 with pytest.raises(RequestError, match="client token"):
