@@ -40,3 +40,7 @@ def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'dyntm' has no attribute {name!r}")
     return getattr(import_module(f"dyntm.{_HOMES.get(name, 'query.errors')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *__all__]

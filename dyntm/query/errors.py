@@ -47,6 +47,10 @@ class RequestError(DyntmError):
         self.param = param
         self.suggestions = list(suggestions)
 
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """So that it can cross from a worker process to its parent."""
+        return type(self), (self.reason, self.message, self.param, self.suggestions)
+
     @property
     def code(self) -> int:
         """The JSON-RPC error code."""

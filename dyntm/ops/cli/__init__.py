@@ -4,19 +4,19 @@ import re
 import sys
 from collections.abc import Iterable, Sequence
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
 from dyntm.ingest.errors import FeedError
 from dyntm.ops.cli.failure import Failure
-from dyntm.ops.cli.text import printable
+from dyntm.ops.cli.text import complain
 from dyntm.query.errors import DyntmError
 from dyntm.stream.errors import BadMessage
 
 _RUN, _ASK = "Run", "Ask"
-_QUESTIONS = "plan", "watch", "departures", "trip", "stops", "reach", "status", "delay"
+_QUESTIONS = "plan", "watch", "departures", "trip", "stops", "reach"
+_ABOUT = "network", "delays", "status", "delay"
 
 # Each command is the function of its name in the module, and is listed under the heading.
 _COMMANDS = {
@@ -24,7 +24,7 @@ _COMMANDS = {
     "serve": ("serving", _RUN),
     "relay": ("relay", _RUN),
     "check": ("checking", _RUN),
-} | dict.fromkeys(_QUESTIONS, ("asking", _ASK))
+} | dict.fromkeys(_QUESTIONS + _ABOUT, ("asking", _ASK))
 
 # Coordinates in the south, or an early run. After a space, the parser takes neither for a flag.
 _NEGATIVE = re.compile(r"-\d[\d.]* *, *[-+]?[\d.]+|-\d[\dhmins]*")
@@ -41,8 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         _app(named or _COMMANDS)(arguments, prog_name="dyntm")
     except (Failure, DyntmError, FeedError, BadMessage) as error:
-        lines = map(printable, str(error).split("\n"))
-        print("dyntm:", "\n  ".join(lines), file=sys.stderr)
+        complain(str(error))
         sys.exit(error.status if isinstance(error, Failure) else 1)
 
 
@@ -56,9 +55,8 @@ def _app(names: Iterable[str]) -> typer.Typer:
     app.callback()(_dyntm)
     for name in names:
         module, heading = _COMMANDS[name]
-        if find_spec(f"{__name__}.{module}"):
-            command = getattr(import_module(f"{__name__}.{module}"), name)
-            app.command(name, rich_help_panel=heading)(command)
+        command = getattr(import_module(f"{__name__}.{module}"), name)
+        app.command(name, rich_help_panel=heading)(command)
     return app
 
 
@@ -73,7 +71,9 @@ def _show_version(wanted: bool) -> None:
 def _dyntm(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version.", metavar=""
+        ),
     ] = False,
 ) -> None:
     """Plan journeys on a GTFS timetable with its realtime delays. Start with `dyntm demo`."""

@@ -18,13 +18,13 @@ from dyntm.ingest.load import load
 from dyntm.ingest.options import LoadOptions
 from dyntm.ops.cli.failure import Failure, WrongUsage
 from dyntm.ops.cli.options import FeedOptions
-from dyntm.ops.cli.output import progress
+from dyntm.ops.cli.output import FIRST_RUN, progress
+from dyntm.ops.cli.text import complain
 from dyntm.ops.planner import Planner
-from dyntm.ops.warmup import compile_kernels
 from dyntm.query.clock import read_time
 from dyntm.query.protocol import PlanRequest, PlanResult, Request, WatchResult
 from dyntm.query.serving.standing import essence
-from dyntm.stream.report import Report
+from dyntm.stream.report import ANOTHER_VERSION, Report
 from dyntm.stream.sources import FetchError, PollResult, Replay, Source, SourceError
 from dyntm.stream.sources.address import scheme_of
 from dyntm.stream.sources.download import download
@@ -45,6 +45,7 @@ class Feed:
                 path = _fetched(gtfs, Path(folder), say)
                 self.timetable, self.findings = load(path, reading, say)
         self.zone = ZoneInfo(self.timetable.parts[0].zone)
+        self._warned: set[tuple[str, str]] = set()
         self._end: int | None = None
         if options.now is not None:
             self._end = read_time(options.now, self.zone, self.now(), "now")
@@ -59,11 +60,10 @@ class Feed:
     @cached_property
     def planner(self) -> Planner:
         with progress() as say:
-            compile_kernels(say)
-            say("building the graph")
+            say(f"building the graph{FIRST_RUN}")
             return Planner(self.timetable, self.now())
 
-    def play(self, heard: Heard = lambda name, report: None) -> None:
+    def play(self, heard: Heard) -> None:
         """Apply the recording, if there is one, as fast as it goes."""
         if (replay := self._replay) is None:
             return
@@ -107,15 +107,28 @@ class Feed:
         """The journeys after the recording's first message, and after each that changes them."""
         told = None
 
-        def look(*_: object) -> None:
+        def look() -> None:
             nonlocal told
             result = cast(PlanResult, self.planner.answer("plan", request))
             if (now := essence(cast(PlanRequest, request), result.journeys)) != told:
                 told = now
                 tell(WatchResult(result.version, "w1", result.journeys))
 
-        self.play(look)
+        def heard(name: str, report: Report | str) -> None:
+            self.warn(name, report)
+            if isinstance(report, Report):
+                look()
+
+        self.play(heard)
         look()
+
+    def warn(self, name: str, report: Report | str) -> None:
+        """Say, once, what makes an answer poorer than the recording suggests."""
+        if isinstance(report, Report):
+            report = ANOTHER_VERSION if report.mostly_unknown else ""
+        if report and (name, report) not in self._warned:
+            self._warned.add((name, report))
+            complain(f"warning: {name}: {report}")
 
 
 class _Sink:

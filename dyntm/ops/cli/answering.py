@@ -7,7 +7,7 @@ from typing import Any
 
 from dyntm.ops.cli import output
 from dyntm.ops.cli.failure import Failure, WrongUsage
-from dyntm.ops.cli.options import Answerer, DaemonOptions, FeedOptions
+from dyntm.ops.cli.options import Answerer, DaemonOptions
 from dyntm.query.client.blocking import Client
 from dyntm.query.client.questions import Questions, build
 from dyntm.query.errors import Reason, RequestError
@@ -57,13 +57,16 @@ def _opened(answerer: Answerer) -> Iterator[Questions]:
         from dyntm.ops.cli.alone import Feed
 
         feed = Feed(answerer.gtfs, answerer.feed)
-        feed.play()
-        yield feed.planner
+        planner = feed.planner
+        with output.progress() as say:
+            say(f"answering{output.FIRST_RUN}")
+            feed.play(feed.warn)
+            yield planner
 
 
 def daemon_of(answerer: Answerer) -> Client:
     for name, value in vars(answerer.feed).items():
-        if value and value != getattr(FeedOptions, name):
+        if value not in (None, [], ()):
             flag = "--" + name.replace("_", "-")
             raise WrongUsage(f"{flag} needs --gtfs. A daemon has its own settings.")
     return connect(answerer.daemon)
@@ -72,6 +75,8 @@ def daemon_of(answerer: Answerer) -> Client:
 def connect(daemon: DaemonOptions) -> Client:
     if not 0 < daemon.timeout <= _LONGEST_WAIT:
         raise WrongUsage(f"--timeout is above 0 and at most {_LONGEST_WAIT} seconds.")
+    if daemon.token and not daemon.token.isprintable():
+        raise WrongUsage("--token has a character that is not text.")
     tls = daemon.tls_ca or daemon.tls
     try:
         return Client(daemon.connect, timeout=daemon.timeout, token=daemon.token, tls=tls)

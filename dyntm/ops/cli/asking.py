@@ -112,7 +112,7 @@ def plan(wanted: Itinerary, answerer: Answerer) -> None:
 
 @grouped
 def watch(wanted: Itinerary, answerer: Answerer) -> None:
-    """Show journeys, and show them again whenever they change. Ctrl-C stops it."""
+    """Show journeys again whenever they change, until Ctrl-C."""
     shown: list[list[p.Journey]] = []
 
     def view(result: p.WatchResult) -> output.Lines:
@@ -199,6 +199,18 @@ def reach(
         "realtime": not no_realtime,
     }
     ask(answerer, "reach", params, boards.reach)
+
+
+@grouped
+def network(answerer: Answerer) -> None:
+    """List the routes. With --json, also the stops and paths for a map."""
+    ask(answerer, "network", {}, boards.network)
+
+
+@grouped
+def delays(answerer: Answerer) -> None:
+    """Show how late each route is running now."""
+    ask(answerer, "delays", {}, boards.delays)
 
 
 @grouped

@@ -93,6 +93,36 @@ def reach(result: p.ReachResult) -> Lines:
     yield from table(rows, ["arrival", "changes", "stop", "id"], right=[0, 1])
 
 
+def network(result: p.NetworkResult) -> Lines:
+    rows: list[list[Cell]] = [
+        [
+            words.route(line.route),
+            line.long_name or "",
+            str(len({stop for path in line.paths for stop in path})),
+            Styled(line.route.id, "dim"),
+        ]
+        for line in result.lines
+    ]
+    yield Styled(sizes(route=len(rows), stop=len(result.stops)), "bold")
+    yield from table(rows, ["route", "", "stops", "id"], right=[2])
+
+
+def delays(result: p.DelaysResult) -> Lines:
+    if not result.routes:
+        yield "No run under way has realtime data."
+    rows: list[list[Cell]] = [
+        [
+            route.route_id,
+            str(route.runs),
+            words.lateness(route.mean_delay) if route.runs else "",
+            words.lateness(route.max_delay) if route.runs else "",
+            Styled(str(route.cancelled or ""), "bold red"),
+        ]
+        for route in sorted(result.routes, key=lambda route: -route.mean_delay)
+    ]
+    yield from table(rows, ["route", "runs", "mean", "worst", "cancelled"], right=[1, 4])
+
+
 def delay(result: p.DelayResult) -> Lines:
     yield f"Updated {words.counted(result.arcs_updated, 'arc')}."
 

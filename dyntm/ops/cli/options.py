@@ -17,7 +17,9 @@ _DURATION = re.compile(r"([-+]?)(?=\d)(?:(\d{1,9})h)?(?:(\d{1,9})m(?:in)?)?(?:(\
 
 
 def option(text: str, metavar: str | None = None, *names: str, **more: Any) -> Any:
-    return typer.Option(*names, help=text, metavar=metavar, **{"show_default": False, **more})
+    """Without a `metavar` it is a switch."""
+    more = {"show_default": False, **more}
+    return typer.Option(*names, help=text, metavar=metavar or "", **more)
 
 
 def _of_daemon(text: str, metavar: str | None, *names: str, **more: Any) -> Any:

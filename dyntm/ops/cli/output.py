@@ -1,6 +1,7 @@
 """Prints lines of aligned cells, or JSON. Every cell is plain text: a style is never part of it."""
 
 import io
+import os
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,10 @@ from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
+from dyntm.ops.cli.failure import Failure
 from dyntm.ops.cli.text import printable
+
+FIRST_RUN = " (the first run compiles, which can take a minute)"
 
 
 class Styled(NamedTuple):
@@ -22,6 +26,16 @@ Lines: TypeAlias = Iterable[Cell]
 
 
 def show(result: Any, view: Callable[[Any], Lines], as_json: bool) -> None:
+    try:
+        _print(result, view, as_json)
+    except BrokenPipeError:
+        raise  # the reader has had enough, and typer ends quietly
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would try again
+        raise Failure(f"cannot print the result: {error.strerror}") from None
+
+
+def _print(result: Any, view: Callable[[Any], Lines], as_json: bool) -> None:
     if as_json:
         sys.stdout.buffer.write(printable(msgspec.json.encode(result).decode()).encode() + b"\n")
         sys.stdout.buffer.flush()

@@ -38,7 +38,10 @@ def delay(time: datetime, scheduled: datetime | None, source: Source | None) -> 
     """Nothing if nothing is known, which is not the same as on time."""
     if scheduled is None or source == "scheduled":
         return Styled("")
-    late = time.timestamp() - scheduled.timestamp()
+    return lateness(time.timestamp() - scheduled.timestamp())
+
+
+def lateness(late: float) -> Styled:
     if abs(late) < 60:
         return Styled("on time", "green")
     colour = "cyan" if late < 0 else "yellow" if late < VERY_LATE else "red"

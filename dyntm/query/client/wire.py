@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import msgspec
 
-from dyntm.query.errors import DyntmError, RequestError, TimedOut, Unreachable
+from dyntm.query.errors import DyntmError, Reason, RequestError, TimedOut, Unreachable
 from dyntm.query.protocol import METHODS, Params, Reply, Request
 
 if TYPE_CHECKING:
@@ -86,7 +86,11 @@ def encode(method: str, request: Request, token: str | None) -> bytes:
     if token and isinstance(request, Params) and request.token is None:
         request = msgspec.structs.replace(request, token=token)
     call = {"jsonrpc": "2.0", "id": 1, "method": method, "params": request}
-    return msgspec.json.encode(call) + b"\n"
+    try:
+        return msgspec.json.encode(call) + b"\n"
+    except UnicodeEncodeError as error:
+        message = f"{error.object[:60]!r} is not valid Unicode."
+        raise RequestError(Reason.INVALID_PARAMS, message) from None
 
 
 def decode(method: str, line: bytes, address: Address) -> Reply:

@@ -162,6 +162,7 @@ class ReachResult(Reply):
 class Line(Reply):
     route: Route
     paths: list[list[int]]  # indexes into `stops`; together they have each hop of the route once
+    long_name: str | None = None
 
 
 class NetworkResult(Reply):

@@ -6,15 +6,12 @@ With `time` it stays the same question, and ends once its last journey has arriv
 
 import itertools
 import math
-import re
-from datetime import datetime
 from typing import NamedTuple, cast
-from zoneinfo import ZoneInfo
 
 import msgspec
 
 from dyntm.query.backend import Backend
-from dyntm.query.protocol import EmptyRequest, Journey, PlanRequest, PlanResult, Ride, StatusResult
+from dyntm.query.protocol import Journey, PlanRequest, PlanResult, Ride, Time
 
 # Even if nothing has left, the horizon moves, and walking loses ground to the next vehicle.
 REFRESH_SECONDS = 30
@@ -54,7 +51,7 @@ class Standing:
         serial, now = next(_serials), backend.now()
         result = cast(PlanResult, backend.answer("plan", self.request))
         if pin and isinstance(self.request.time, str):  # only now is it known to be a valid time
-            self.request.time = _instant(self.request.time, backend)
+            self.request.time = _instant(self.request, backend)
         journeys = result.journeys
         encoded = msgspec.json.encode(journeys)
         if self.follows_clock:
@@ -87,14 +84,12 @@ def _has_ride(journey: Journey) -> bool:
     return any(isinstance(leg, Ride) for leg in journey.legs)
 
 
-def _instant(text: str, backend: Backend) -> int | str:
-    """Unix seconds, so that `08:15` does not come to mean another day at midnight."""
-    status = cast(StatusResult, backend.answer("status", EmptyRequest()))
-    full = f"{status.now.date()}T{text}" if re.match(r"\d\d:", text) else text
-    try:
-        moment = datetime.fromisoformat(full)
-    except ValueError:
-        return text
-    return int(
-        moment.replace(tzinfo=moment.tzinfo or ZoneInfo(status.timetable.timezone)).timestamp()
-    )
+def _instant(request: PlanRequest, backend: Backend) -> Time:
+    """Unix seconds, so that `08:15` does not come to mean another day at midnight.
+
+    The place decides the zone. A journey from there to itself leaves at the instant meant.
+    """
+    place = request.to if request.arrive_by else request.from_
+    staying = PlanRequest(from_=place, to=place, time=request.time, horizon=0)
+    journeys = cast(PlanResult, backend.answer("plan", staying)).journeys
+    return int(journeys[0].departure.timestamp()) if journeys else request.time

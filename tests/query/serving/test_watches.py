@@ -5,7 +5,8 @@ import threading
 
 from dyntm.query.errors import RequestError
 from tests.kit.messages import cancel, delay
-from tests.query.serving.rig import PATIENCE, TRIP, reason, request, trips, until
+from tests.kit.network import network
+from tests.query.serving.rig import PATIENCE, TIMETABLE, TRIP, reason, request, trips, until
 
 PARK = {"from": "007", "to": "Park", "time": "07:55"}
 
@@ -98,6 +99,15 @@ def test_with_a_time_it_ends_when_its_journeys_have_arrived(serve):
     assert (last["watch"], last["ended"], trips(last["journeys"])) == (journey, True, ["r1 b1"])
     assert reason(wire.ask("unwatch", {"watch": journey})) == "unknown_watch"
     assert daemon.dispatcher.watches == 0
+
+
+def test_a_local_time_stays_in_the_zone_of_its_place(serve):
+    city = network(TIMETABLE, "Mill stop_timezone=Europe/London")
+    daemon = serve(city)
+    wire, params = daemon.connect(), TRIP | {"time": "7:10"}
+    assert trips(wire.ask("watch", params)["result"]["journeys"]) == ["r2 b2"]
+    daemon.apply(delay("b2", minutes=1))
+    assert pushed(wire)["journeys"] == wire.ask("plan", params)["result"]["journeys"]
 
 
 def test_a_time_of_day_keeps_its_date_over_midnight(daemon):
