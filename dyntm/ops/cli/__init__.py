@@ -1,5 +1,6 @@
 """The `dyntm` command. Only the module of the command that is run gets imported."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -33,7 +34,7 @@ _NEGATIVE = re.compile(r"-\d[\d.]* *, *[-+]?[\d.]+|-\d[\dhmins]*")
 def main(arguments: Sequence[str] | None = None) -> None:
     """Always ends in SystemExit."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
-    named = [name for name in arguments[:1] if name in _COMMANDS]
+    named = [name for name in (arguments or _being_completed())[:1] if name in _COMMANDS]
     end = arguments.index("--") if "--" in arguments else len(arguments)
     arguments[:end] = [
         f" {word}" if _NEGATIVE.fullmatch(word) else word for word in arguments[:end]
@@ -43,6 +44,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except (Failure, DyntmError, FeedError, BadMessage) as error:
         complain(str(error))
         sys.exit(error.status if isinstance(error, Failure) else 1)
+
+
+def _being_completed() -> list[str]:
+    """The finished words of the line that bash asks about, after `dyntm`."""
+    return os.environ.get("COMP_WORDS", "").split()[1:-1]
 
 
 def _app(names: Iterable[str]) -> typer.Typer:

@@ -117,7 +117,8 @@ def watch(wanted: Itinerary, answerer: Answerer) -> None:
 
     def view(result: p.WatchResult) -> output.Lines:
         if shown:
-            yield from ["", output.Styled("--- changed ---", "bold yellow")]
+            yield ""
+            yield output.Styled("--- changed ---", "bold yellow")
         yield from itinerary.journeys(result)
 
     def tell(result: p.WatchResult) -> None:

@@ -129,15 +129,16 @@ def delay(result: p.DelayResult) -> Lines:
 
 def status(result: p.StatusResult) -> Lines:
     timetable, graph = result.timetable, result.graph
+    errors: list[list[Cell]] = [
+        ["", Styled(f"{part.name}: {part.last_error}", "red")]
+        for part in timetable.parts
+        if part.last_error
+    ]
     rows: list[list[Cell]] = [
         ["Clock", f"{words.day(result.now)} {result.now:%H:%M:%S}, {timetable.timezone}"],
         ["Timetable", f"{words.day(timetable.first_date)} to {words.day(timetable.last_date)}"],
         ["", sizes(stop=timetable.stops, route=timetable.routes, trip=timetable.trips)],
-        *(
-            ["", Styled(f"{part.name}: {part.last_error}", "red")]
-            for part in timetable.parts
-            if part.last_error
-        ),
+        *errors,
         ["Graph", sizes(node=graph.nodes, arc=graph.arcs, run=graph.runs, build=graph.builds)],
         ["", f"version {result.version}, {words.counted(graph.updated_runs, 'run')} updated"],
     ]

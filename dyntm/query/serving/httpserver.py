@@ -52,7 +52,7 @@ class HttpServer(Listener):
         handler = _Handler(
             self._runner.server,
             loop=asyncio.get_running_loop(),
-            access_log=None,  # a URL may hold a token
+            access_log=cast(logging.Logger, None),  # a URL may hold a token
             logger=log,
             auto_decompress=False,  # the routes unpack a body, up to the limit
             keepalive_timeout=limits.idle_seconds,

@@ -68,7 +68,7 @@ def serve(
             data = os.read(fd, room)
             if not data.endswith(b"\n"):
                 return Leftovers(b"", data)
-            session.lines.extend(filter(bytes.strip, data.split(b"\n")))
+            session.lines.extend([line for line in data.split(b"\n") if line.strip()])
             if not session.lines:
                 break
     except OSError:

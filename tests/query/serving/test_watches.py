@@ -3,10 +3,14 @@
 import json
 import threading
 
+from dyntm import Planner
+from dyntm.ingest.combine import combine
+from dyntm.ingest.load import load
+from dyntm.ingest.options import LoadOptions
 from dyntm.query.errors import RequestError
 from tests.kit.messages import cancel, delay
 from tests.kit.network import network
-from tests.query.serving.rig import PATIENCE, TIMETABLE, TRIP, reason, request, trips, until
+from tests.query.serving.rig import PATIENCE, TRIP, reason, request, trips, until
 
 PARK = {"from": "007", "to": "Park", "time": "07:55"}
 
@@ -101,12 +105,20 @@ def test_with_a_time_it_ends_when_its_journeys_have_arrived(serve):
     assert daemon.dispatcher.watches == 0
 
 
-def test_a_local_time_stays_in_the_zone_of_its_place(serve):
-    city = network(TIMETABLE, "Mill stop_timezone=Europe/London")
-    daemon = serve(city)
-    wire, params = daemon.connect(), TRIP | {"time": "7:10"}
-    assert trips(wire.ask("watch", params)["result"]["journeys"]) == ["r2 b2"]
-    daemon.apply(delay("b2", minutes=1))
+def test_a_local_time_stays_in_the_zone_of_its_place(daemon):
+    london = network(
+        """bus  Bank   Strand
+           l1   07:45  07:55
+           l2   08:45  08:55""",
+        zone="Europe/London",
+    )
+    feeds = {"de": daemon.city.path, "uk": london.path}
+    parts = [load(path, LoadOptions(name))[0] for name, path in feeds.items()]
+    daemon.backend = planner = Planner(combine(parts), daemon.city.now)
+    wire, params = daemon.connect(), {"from": "Bank", "to": "Strand", "time": "08:10"}
+    assert trips(wire.ask("watch", params)["result"]["journeys"]) == ["uk:l2"]
+    planner.delay("l2", stop="Strand", seconds=60)
+    daemon.dispatcher.changed()
     assert pushed(wire)["journeys"] == wire.ask("plan", params)["result"]["journeys"]
 
 
