@@ -1,9 +1,10 @@
 """Timing rivals side by side, so that whatever disturbs one of them disturbs all."""
 
+import gc
 import statistics
 import threading
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from time import perf_counter
 from typing import Any, NamedTuple, Self
 
@@ -28,6 +29,20 @@ class Laps(NamedTuple):
         return statistics.fmean(self.seconds)
 
 
+@contextmanager
+def settled() -> Iterator[None]:
+    """Keep the garbage collector off what exists so far.
+
+    A pass over numba's objects takes as long as hundreds of queries, and would hit one rival only.
+    """
+    gc.freeze()
+    try:
+        yield
+    finally:
+        gc.unfreeze()
+
+
+@settled()
 def race(entries: Mapping[str, Entry]) -> dict[str, Laps]:
     """The entries take turns, and a different one goes first each time."""
     (count,) = {len(entry.inputs) for entry in entries.values()}
@@ -64,6 +79,7 @@ def timed(call: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
     return perf_counter() - began, result
 
 
+@settled()
 def medians(trials: Mapping[str, Callable[[], float]], rounds: int) -> dict[str, float]:
     """Each trial returns its own figure. They take turns, as in a race."""
     figures: dict[str, list[float]] = {name: [] for name in trials}

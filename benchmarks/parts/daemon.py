@@ -14,7 +14,7 @@ from benchmarks.parts.threads import one_and_two
 from benchmarks.peers.nigiri import peer_for, quiet, routing
 from benchmarks.plan import CRITERIA, Setup
 from benchmarks.served import PATIENCE, Daemon, exchange, request_line, serving
-from benchmarks.timing import differing, means, percentile, race
+from benchmarks.timing import differing, means, percentile, race, settled
 
 CHANGED = {"quiet": None, "tenth": 0.1, "all": 1.0}  # the share of trips, in a second's message
 LOAD = 1 / 3  # of the queries a second that one connection can have answered
@@ -34,7 +34,7 @@ def measure(setup: Setup) -> dict[str, Any]:
 
 def _race(daemon: Daemon, feed: Feed, setup: Setup) -> dict[str, Any]:
     asks, ways = feed.asks(setup.effort.queries), {"socket": daemon.client, "own": engine_for(feed)}
-    entries = {f"{way}_{c}": planning(ways[way], asks, c) for way in ways for c in CRITERIA}
+    entries = {f"{way}_{c}": planning(ways[way], asks, c) for c in CRITERIA for way in ways}
     with quiet():
         laps = race({**entries, "pynigiri": routing(peer_for(feed), asks)})
     return {
@@ -84,6 +84,7 @@ def _under_messages(daemon: Daemon, feed: Feed, setup: Setup, rate: int) -> dict
     }
 
 
+@settled()
 def _steadily(
     daemon: Daemon, lines: list[bytes], start: float, rate: int
 ) -> list[tuple[float, float]]:

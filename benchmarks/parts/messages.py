@@ -10,7 +10,7 @@ from benchmarks.messages import city_and_message, delaying, revisions, timestamp
 from benchmarks.ours import apply, engine_of
 from benchmarks.peers.nigiri import peer_for, quiet
 from benchmarks.plan import SEQUENCE, Setup
-from benchmarks.timing import timed
+from benchmarks.timing import settled, timed
 from dyntm.ops.demo.messages import new_message
 
 _CONNECTIONS_A_TRIP = 60  # of the generated city, so that it has enough runs on one day
@@ -41,6 +41,7 @@ def _sources(setup: Setup) -> Iterator[tuple[Feed, list[bytes]]]:
     yield large, [delaying(large, setup.effort.message_trips)]
 
 
+@settled()
 def _race(feed: Feed, peer: Any, bodies: Sequence[bytes], forget: bool = False) -> dict[str, Any]:
     """The first message warms both up. With `forget`, an empty message precedes each."""
     now = feed.now

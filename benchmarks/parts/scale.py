@@ -1,6 +1,5 @@
 """A city, a region and a country, each in new processes so that its memory is its own."""
 
-import gc
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
@@ -15,7 +14,8 @@ from benchmarks.messages import delaying
 from benchmarks.ours import engine_for, planning
 from benchmarks.plan import CRITERIA, SIZES, Setup
 from benchmarks.served import serving
-from benchmarks.timing import Peak, means, race, timed
+from benchmarks.timing import Peak, means, race, settled, timed
+from dyntm.ops.daemon.threads import release_memory
 from dyntm.ops.demo.city import SMALLEST_SIZE
 from dyntm.ops.warmup import compile_kernels
 
@@ -38,9 +38,9 @@ def _apart(function: Callable[..., Any], *arguments: Any) -> Any:
         return pool.submit(function, *arguments).result()
 
 
-def _resident(pid: int | None = None) -> int:
-    gc.collect()
-    return psutil.Process(pid).memory_info().rss
+def _resident() -> int:
+    release_memory()  # as a daemon does after loading
+    return psutil.Process().memory_info().rss
 
 
 def _in_process(feed: Feed, setup: Setup) -> tuple[dict[str, Any], list[Ask], bytes]:
@@ -48,7 +48,7 @@ def _in_process(feed: Feed, setup: Setup) -> tuple[dict[str, Any], list[Ask], by
     compile_kernels()
     engine_for(generated(setup, SMALLEST_SIZE))
     empty, effort = _resident(), setup.effort
-    with Peak() as peak:
+    with Peak() as peak, settled():
         load, engine = timed(engine_for, feed)
     held, connections = _resident(), len(feed.today.run)
 
@@ -60,7 +60,7 @@ def _in_process(feed: Feed, setup: Setup) -> tuple[dict[str, Any], list[Ask], by
         "connections": connections,
         "stops": len(feed.timetable.stops.ids),
         "load": load,
-        "peak": peak.bytes - empty,
+        "peak": max(peak.bytes, held) - empty,
         "held": held - empty,
         "delay": median(sum(graph.time(batch)[0] for batch in draw) / delays for draw in draws),
         "trips": trips,
@@ -78,6 +78,6 @@ def _served(feed: Feed, setup: Setup, asks: list[Ask], message: bytes) -> dict[s
             "start": daemon.started_in,
             "query": means(laps),
             "message": client.status().feeds[0].latencies[-1].seconds,
-            "held": _resident(daemon.pid),
+            "held": psutil.Process(daemon.pid).memory_info().rss,
         }
     return {**result, "peak": max(peak.bytes, result["held"])}

@@ -25,8 +25,9 @@ def _race(feed: Feed, setup: Setup) -> dict[str, Any]:
     laps = race(
         {
             "alone": Entry(operator.call, [step.alone for step in steps]),
-            "with_legs": Entry(operator.call, [step.with_legs for step in steps]),
+            # In this order, neither side of the target finds the caches warmed for it.
             "scan": Entry(scan.earliest, queries, lambda time: time),
+            "with_legs": Entry(operator.call, [step.with_legs for step in steps]),
             "whole": planning(engine, asks, "earliest"),
         }
     )

@@ -23,6 +23,10 @@ def _beside(ours: float, peer: float) -> str:
     return f"{duration(ours)} ({times(peer / ours)})"
 
 
+def _longer(seconds: float, base: float) -> str:
+    return f"{duration(seconds)} ({times(seconds / base)})"
+
+
 def queries(data: Any) -> str:
     ways = [f"{way}_{criterion}" for way in ("socket", "own") for criterion in CRITERIA]
     rows = [
@@ -92,7 +96,7 @@ def decoding(data: Any) -> str:
             row["stop_updates"],
             duration(row["dyntm"]),
             *(
-                _beside(row[reader], row["dyntm"]) if reader in row else "not installed"
+                _longer(row[reader], row["dyntm"]) if reader in row else "not installed"
                 for reader in ("parse", "bindings", "ptars")
             ),
         )
@@ -104,8 +108,7 @@ def decoding(data: Any) -> str:
 
 def delayed(data: Any) -> str:
     def both(laps: dict[str, float]) -> str:
-        ratio = times(laps["delayed"] / laps["on_time"])
-        return f"{duration(laps['on_time'])} → {duration(laps['delayed'])} ({ratio})"
+        return f"{duration(laps['on_time'])} → {_longer(laps['delayed'], laps['on_time'])}"
 
     rows = [
         (
@@ -125,7 +128,7 @@ def latency(data: Any) -> str:
     for name, row in data.items():
         found = row["latency"]
         p99, quiet = found["p99"], found["p99"]["quiet"]
-        busy = (f"{duration(p99[kind])} ({times(p99[kind] / quiet)})" for kind in ("tenth", "all"))
+        busy = (_longer(p99[kind], quiet) for kind in ("tenth", "all"))
         rows.append((name, found["rate"], found["samples"], duration(quiet), *busy))
     kinds = ("p99, quiet", "p99, a tenth changed", "p99, all changed")
     return table(("feed", "queries a second", "samples of each", *kinds), rows)
