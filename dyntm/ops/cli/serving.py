@@ -123,11 +123,11 @@ def serve(
         daemons.append(Daemon(settings, progress=progress, companions=[ready]))
         await daemons[0].run()
 
-    def refresh() -> None:
+    def hung_up() -> None:
         for daemon in daemons:
             daemon.refresh()
 
-    _run(flags, config, main, refresh)
+    _run(flags, config, main, hung_up)
 
 
 def demo(

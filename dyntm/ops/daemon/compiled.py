@@ -78,5 +78,6 @@ def _tables() -> dict[str, Any]:
 
 @cache
 def _code_digest() -> str:
-    files = [*sorted(Path(dyntm.ingest.__file__).parent.glob("*.py")), model.__file__, __file__]
-    return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()
+    loader = sorted(Path(dyntm.ingest.__file__).parent.glob("*.py"))
+    files = [*loader, Path(model.__file__), Path(__file__)]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()

@@ -50,18 +50,18 @@ class StaticFeed:
         """A URL is not waited for if its last good feed is at hand. Raises FeedError."""
         self._folder, self._shelf = folder, Shelf(folder, self._table.gtfs, self._options)
         record = await aside(self._shelf.record)
-        if self._path is None and record and await aside(partial(self._recall, record, progress)):
+        if self._path is None and await self._recall(record, progress):
             return
         self.checked = True
         try:
             async with self._fetched(None, progress) as (found, path):
                 same = record is not None and record.digest == found.digest
-                if not (same and await aside(partial(self._recall, found, progress, path))):
+                if not (same and await self._recall(found, progress, from_zip=False)):
                     timetable = await aside(partial(self._load_whole, found, path, progress))
                     self._kept = await aside(partial(self._shelf.put, found, path, timetable))
                     self.timetable, self._record = timetable, found
         except FeedError as error:
-            if not (record and await aside(partial(self._recall, record, progress))):
+            if not await self._recall(record, progress):
                 raise
             self.error = str(error)
 
@@ -81,14 +81,21 @@ class StaticFeed:
                 await aside(partial(self._shelf.put_record, found))
         return changed
 
-    def _recall(self, record: Record, progress: Progress, feed: Path | None = None) -> bool:
-        """Take the kept feed: compiled if that is sound, else from `feed` or the kept zip."""
+    async def _recall(
+        self, record: Record | None, progress: Progress, *, from_zip: bool = True
+    ) -> bool:
+        """Take the kept feed: compiled if that is sound, else from its zip."""
+        if record is None:
+            return False
+        return await aside(partial(self._take_kept, record, progress, from_zip))
+
+    def _take_kept(self, record: Record, progress: Progress, from_zip: bool) -> bool:
         progress(f"reading the compiled timetable of {self.shown}")
         kept = self._shelf.zip(record.digest)
         timetable = self._shelf.timetable(record.digest)
         self._kept = kept is not None
         if timetable is None:
-            if feed is not None or kept is None:
+            if kept is None or not from_zip:
                 return False
             try:
                 timetable = self._load(kept, progress)
@@ -140,7 +147,7 @@ class StaticFeed:
             self._table.gtfs,
             target,
             headers=self._table.gtfs_header,
-            validators=known and Validators(known.etag, known.last_modified),
+            validators=Validators(known.etag, known.last_modified) if known else None,
             max_bytes=self._max_bytes,
             progress=advanced,
         )

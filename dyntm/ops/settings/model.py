@@ -74,6 +74,7 @@ class TimetableSettings(Section, frozen=True, kw_only=True):
 
 class LimitSettings(Section, frozen=True, kw_only=True):
     request_bytes: Count = _CLIENTS.request_bytes
+    url_bytes: Count = _CLIENTS.url_bytes
     nesting: Annotated[int, Meta(ge=4, le=200)] = _CLIENTS.nesting
     batch: Count = _CLIENTS.batch
     connections: Count = _CLIENTS.connections
@@ -148,7 +149,7 @@ class Settings(Section, frozen=True, kw_only=True):
         return [
             structs.replace(
                 table,
-                **{name: getattr(self, name) for name in _SHARED if getattr(table, name) is None},
+                **{name: getattr(self, name) for name in INHERITED if getattr(table, name) is None},
                 **own,
             )
             for table in tables or [TimetableSettings(name=ONLY_TIMETABLE, gtfs="")]
@@ -173,7 +174,7 @@ class Settings(Section, frozen=True, kw_only=True):
 
 
 _OF_ONE_TIMETABLE = ("gtfs", "gtfs_header", "only", "rt", "rt_header")
-_SHARED = ("refresh", "encoding", "stay_aboard", "poll")
+INHERITED = ("refresh", "encoding", "stay_aboard", "poll")
 
 
 def host_and_port(address: str, setting: str) -> tuple[str, int]:

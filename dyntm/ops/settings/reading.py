@@ -14,6 +14,7 @@ import msgspec
 from msgspec import structs
 
 from dyntm.ops.settings.model import (
+    INHERITED,
     OFF,
     FeedSettings,
     LimitSettings,
@@ -55,9 +56,20 @@ def read_settings(
 
     merged: Values = {name: value for layer in layers for name, value in layer.items()}
     merged["limits"] = {k: v for layer in layers for k, v in layer.get("limits", {}).items()}
+    merged["timetable"] = _overruled(merged.get("timetable", []), {*layers[1], *from_flags})
     settings = _convert(merged, str)
     settings.check()
     return settings
+
+
+def _overruled(section: Any, names: set[str]) -> Any:
+    """Without these settings, so that a flag or a variable beats the file at every depth."""
+    if isinstance(section, list):
+        return [_overruled(each, names) for each in section]
+    if isinstance(section, dict):
+        lost = names & set(INHERITED)
+        return {name: _overruled(v, names) for name, v in section.items() if name not in lost}
+    return section
 
 
 def _from_file(path: Path) -> Values:
@@ -149,6 +161,8 @@ def _tidied(given: Values, kind: type[Section], where: str, folder: Path | None 
 def _tidied_item(name: str, item: object, where: str, folder: Path | None) -> object:
     if isinstance(item, dict) and name in _SECTIONS:
         return _tidied(item, _SECTIONS[name], f"[{name}] of {where}", folder)
+    if isinstance(item, str) and "\0" in item:
+        raise SettingsError(f"`{name}` in {where} has a NUL character")
     if isinstance(item, date | time):
         return item.isoformat()
     if isinstance(item, Path) or (name in ("now", "listen", "http") and type(item) is int):
