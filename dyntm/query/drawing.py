@@ -31,4 +31,8 @@ def draw_lines(catalog: Catalog) -> list[Line]:
                     own[-1].append(b)
                 else:
                     own.append([a, b])
-    return [Line(catalog.routes[route], paths[route]) for route in sorted(paths)]
+    long_names = timetable.routes.long_names
+    return [
+        Line(catalog.routes[route], paths[route], long_names[route] or None)
+        for route in sorted(paths)
+    ]

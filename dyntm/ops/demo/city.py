@@ -165,7 +165,7 @@ def _trips(layout: Layout, schedule: Schedule) -> Rows:
 
 
 def _transfers(layout: Layout) -> Rows:
-    """Changing takes longer at a railway station, but not between trams at one platform."""
+    """Changing takes longer at a railway station, but not between its trams."""
     yield "from_stop_id", "to_stop_id", "transfer_type", "min_transfer_time"
     centres = set(layout.centres)
     for place in sorted(
@@ -173,5 +173,5 @@ def _transfers(layout: Layout) -> Rows:
     ):
         yield stop_id(place), stop_id(place), 2, 240 if place in centres else 180
     for place in layout.centres:
-        for platform in "AB":
-            yield stop_id(place, platform), stop_id(place, platform), 2, 60
+        for a, b in product("AB", repeat=2):
+            yield stop_id(place, a), stop_id(place, b), 2, 60 if a == b else 120

@@ -27,7 +27,8 @@ TIMETABLE = """red    Mill   Lock   Quay   route_type=0 route_color=7A3FD1
                g0     07:40  07:50  08:20
 
                <i>    Farm   Odd    route_long_name=<u>
-               odd    07:45  08:25  trip_headsign=<b>
+               odd    07:45  08:25
+               odder  08:15  08:55  trip_headsign=<b>
 
                night  Odd    Church1  Church2
                n1     22:00  22:10    22:20"""

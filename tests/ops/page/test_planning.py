@@ -34,10 +34,12 @@ async def test_a_journey_is_planned_and_changes_when_a_delay_arrives(town, visit
     await expect(visits.locator("time")).to_have_text(["08:00", "08:10", "08:14", "08:30"])
     await expect(visits.locator(".delay")).to_have_text(["Scheduled"] * 4)
 
-    await town.send(delay("r1", minutes=0), delay("b1", minutes=7))
-    await expect(visits.locator("time")).to_have_text(["08:00", "08:10", "08:21", "08:37"])
+    await town.send(delay("r1", at="Lock", seconds=-5), delay("b1", minutes=7))
+    await expect(visits.locator("time")).to_have_text(["08:00", "08:09", "08:21", "08:37"])
     await expect(visits.locator("s")).to_contain_text(["08:14", "08:30"])
-    await expect(visits.locator(".delay")).to_have_text(["On time"] * 2 + ["7 min late"] * 2)
+    await expect(visits.locator(".delay")).to_have_text(
+        ["Scheduled", "On time", "7 min late", "7 min late"]
+    )
     await expect(page.locator("#news")).to_have_text("Now arriving at 08:37 instead of 08:30.")
 
     await town.send(delay("r1", at="Quay", minutes=6))

@@ -124,7 +124,7 @@ async def test_text_from_a_feed_stays_text(town, visit):
     page = await visit(town.running)
     markup = page.locator("main :is(script, i, u), main b:not(#tip b)")
     await point_at(page, name)
-    await expect(page.locator(".line .badge")).to_have_text("<i>")
+    await expect(page.locator(".line bdi")).to_have_text(["<i>", "<u>"])
     await page.get_by_role("combobox", name="From").fill("Farm")
     await page.get_by_role("combobox", name="To").fill("<scr")
     await expect(page.get_by_role("option").filter(has_text=name)).to_be_visible()

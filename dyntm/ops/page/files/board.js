@@ -52,7 +52,7 @@ export class Board {
   get scene() {
     if (!this.#departures) return null;
     const place = this.#daemon.network?.find(this.#stop, this.#departures[0]?.stop_id);
-    const pins = place ? [{ stop_id: place.id, name: place.name }] : [];
+    const pins = place ? [{ stop_id: place.id }] : [];
     const opened = this.#openedDeparture();
     if (!opened || !this.#calls) return { key: this.#stop, paths: [], pins };
     const paths = [{ color: routeColor(opened.route), stops: this.#calls }];
@@ -69,7 +69,9 @@ export class Board {
     const wanted = stop && this.#daemon.ready && view() === "departures";
     const opened = wanted && this.#openedDeparture();
     this.#slots.departures.run(wanted ? stop : null, (signal) => this.#follow(stop, signal));
-    this.#slots.calls.run(opened ? this.#opened : null, (signal) => this.#followCalls(opened, signal));
+    this.#slots.calls.run(opened ? this.#opened : null, (signal) =>
+      this.#followCalls(opened, signal),
+    );
     render(this.#element, this.#content());
   }
 
@@ -118,7 +120,11 @@ export class Board {
         h("p", {}, plan("from", "From here"), plan("to", "To here")),
       ),
       this.#departures.length
-        ? h("ol", { class: "rows" }, this.#departures.map((each) => this.#row(each)))
+        ? h(
+            "ol",
+            { class: "rows" },
+            this.#departures.map((each) => this.#row(each)),
+          )
         : note("No departures", "Nothing leaves from here in the next 24 hours."),
     ];
   }

@@ -24,6 +24,12 @@ export function minutesBetween(from, to) {
   return Math.floor(Date.parse(to) / 60_000) - Math.floor(Date.parse(from) / 60_000);
 }
 
+/** The same for a delay, but a few seconds across the turn of a minute are none. */
+export function deviation(scheduled, time) {
+  const close = Math.abs(Date.parse(time) - Date.parse(scheduled)) < 60_000;
+  return close ? 0 : minutesBetween(scheduled, time);
+}
+
 export function span(minutes) {
   if (minutes < 60) return `${minutes} min`;
   return `${Math.floor(minutes / 60)} h${minutes % 60 ? ` ${minutes % 60} min` : ""}`;

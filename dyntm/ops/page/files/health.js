@@ -42,7 +42,8 @@ function feedCard(feed, now, seconds) {
   const total = Object.values(feed.outcomes).reduce((sum, updates) => sum + updates, 0);
   const sorted = feed.latencies.map((each) => each.seconds).sort((a, b) => a - b);
   const heard = feed.timestamp !== null;
-  const quantile = (share) => sorted.length > 0 && latency(sorted[Math.ceil(share * sorted.length) - 1]);
+  const quantile = (share) =>
+    sorted.length > 0 && latency(sorted[Math.ceil(share * sorted.length) - 1]);
   return h(
     "article",
     { class: "wide feed", "data-key": feed.name },
@@ -58,7 +59,7 @@ function feedCard(feed, now, seconds) {
         `${number(applied)} of ${number(total)} in that message`,
       ),
       figure("Median latency", quantile(0.5), "from last byte to visible"),
-      figure("95th percentile", quantile(0.95), `of the last ${count(sorted.length, "message")}`),
+      figure("95th percentile", quantile(0.95), `over ${count(sorted.length, "message")}`),
     ),
     h(
       "div",
@@ -143,7 +144,8 @@ function heading(title, tone, state) {
 }
 
 function figure(name, value, detail) {
-  return h("div", {}, h("dt", {}, name), h("dd", {}, h("b", {}, value || "–"), h("small", {}, detail)));
+  const amount = h("dd", {}, h("b", {}, value || "–"), h("small", {}, detail));
+  return h("div", {}, h("dt", {}, name), amount);
 }
 
 function facts(values) {

@@ -1,7 +1,7 @@
 // Names on the map, each put where it covers no other name and as few lines as possible.
 
 const ROOM = 30; // pixels kept free round a place's name, so that names stay sparse
-const TRIED = 400; // places
+const MEASURED = 500; // names at most
 const LONGEST = 36; // characters
 const CELL = 6; // pixels
 const [LINE, PATH] = [1, 1000]; // the cost of covering a cell
@@ -25,10 +25,11 @@ export class Labels {
 
   avoid(hops, paths) {
     for (const { a, b, express } of hops) if (!express) this.#mark(a, b, LINE);
-    for (const { points } of paths) points.slice(1).forEach((b, i) => this.#mark(points[i], b, PATH));
+    for (const { points } of paths)
+      points.slice(1).forEach((b, i) => this.#mark(points[i], b, PATH));
   }
 
-  /** Names on plates. They cover a path if there is no better spot. */
+  /** Names on plates. The first two may cover a path if there is no better spot. */
   pins(pins) {
     const context = this.#context;
     context.font = `600 12.5px ${this.#theme.font}`;
@@ -39,7 +40,7 @@ export class Labels {
     for (const pin of pins.filter((each) => each.name && this.#screen.sees(each))) {
       const text = shorten(pin.name);
       const box = this.#bestSpot(pin, context.measureText(text).width + 16, 24, 13, 0);
-      if (!box) continue;
+      if (!box || (box.cost >= PATH && pins.indexOf(pin) > 1)) continue;
       this.#taken.push({ ...box, name: pin.name });
       context.fillStyle = this.#theme.ink;
       context.beginPath();
@@ -57,9 +58,11 @@ export class Labels {
     Object.assign(context, { font: `500 11.5px ${font}`, lineWidth: 4 });
     Object.assign(context, { fillStyle: quiet, strokeStyle: ground });
     const named = [];
-    for (const place of places.filter((each) => this.#screen.sees(each)).slice(0, TRIED)) {
+    let measured = 0;
+    for (const place of places.filter((each) => this.#screen.sees(each))) {
       const at = { ...this.#screen.toScreen(place), width: 0, height: 0 };
       if (this.#hits(at, ROOM) || this.#taken.some(({ name }) => name === place.name)) continue;
+      if (++measured > MEASURED) break;
       const text = shorten(place.name);
       const box = this.#bestSpot(place, context.measureText(text).width, 14, 8, ROOM / 2);
       if (!box || box.cost >= PATH) continue;
@@ -130,5 +133,10 @@ export class Labels {
 
 function shorten(name) {
   const letters = [...name];
-  return letters.length > LONGEST ? `${letters.slice(0, LONGEST - 1).join("").trim()}…` : name;
+  return letters.length > LONGEST
+    ? `${letters
+        .slice(0, LONGEST - 1)
+        .join("")
+        .trim()}…`
+    : name;
 }

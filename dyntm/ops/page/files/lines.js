@@ -6,7 +6,7 @@ import { h, render } from "./dom.js";
 import { count } from "./format.js";
 import { badge, lateness, note } from "./pieces.js";
 
-const SHOWN = 30;
+const SHOWN = 100;
 
 export class Lines {
   #daemon;
@@ -56,7 +56,11 @@ export class Lines {
         h("small", {}, `${count(running, "vehicle")} on ${count(known.length, "line")}`),
       ),
       h("div", { class: "shares" }, GRADES.map(share)),
-      h("ol", { class: "rows" }, known.slice(0, SHOWN).map((delay) => this.#row(delay))),
+      h(
+        "ol",
+        { class: "rows" },
+        known.slice(0, SHOWN).map((delay) => this.#row(delay)),
+      ),
       known.length > SHOWN && h("p", { class: "waiting" }, `and ${known.length - SHOWN} more`),
     ];
   }

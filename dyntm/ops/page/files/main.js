@@ -15,7 +15,14 @@ const journeys = new Journeys(daemon, update);
 const board = new Board(daemon, update);
 const lines = new Lines(daemon);
 const map = new NetworkMap(daemon);
-const parts = [new Header(daemon), new Question(daemon), journeys, lines, board, new Health(daemon)];
+const parts = [
+  new Header(daemon),
+  new Question(daemon),
+  journeys,
+  lines,
+  board,
+  new Health(daemon),
+];
 
 function update() {
   const name = view();
@@ -26,7 +33,8 @@ function update() {
   for (const part of parts) part.update();
   const subject = { plan: journeys.title, departures: board.title, health: "Health" }[name];
   document.title = subject ? `${subject} · dyntm` : "dyntm";
-  if (name !== "health") map.update(name === "plan" ? (journeys.scene ?? lines.scene) : board.scene);
+  if (name !== "health")
+    map.update(name === "plan" ? (journeys.scene ?? lines.scene) : board.scene);
 }
 
 onMove(update);

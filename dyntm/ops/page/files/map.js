@@ -10,6 +10,7 @@ import { badge } from "./pieces.js";
 import { Surface } from "./surface.js";
 
 const NOTHING = { key: null, paths: [], pins: [] };
+const [OUTSKIRTS, STRAY] = [0.3, 5]; // see `Network.extent`
 const BADGES = 8; // in a stop's tip
 const STOP_SPACING = 45; // pixels between stops, when the map goes to one
 
@@ -41,7 +42,7 @@ export class NetworkMap {
     });
     this.#element.querySelector(".zoom").addEventListener("click", ({ target }) => {
       const name = target.closest("button")?.name;
-      if (name === "all") this.#camera.fit(daemon.network?.core ?? [], 0.05);
+      if (name === "all") this.#camera.fit(daemon.network?.extent(STRAY) ?? [], 0.05);
       else if (name) this.#camera.zoom(name === "in" ? 1.8 : 1 / 1.8);
       this.#moved();
     });
@@ -84,7 +85,7 @@ export class NetworkMap {
     this.#steered = false;
     if (points.length > 1) this.#camera.fit(points, 0.14);
     else if (points.length) this.#camera.fit(points, 0, STOP_SPACING / network.spacing);
-    else this.#camera.fit(network.core, 0.05);
+    else this.#camera.fit(network.extent(OUTSKIRTS), 0.05);
   }
 
   #moved() {
@@ -109,7 +110,10 @@ export class NetworkMap {
   }
 
   #placeAt(position, reach) {
-    return this.#daemon.network?.nearest(this.#camera.toPlane(position), reach / this.#camera.scale);
+    return this.#daemon.network?.nearest(
+      this.#camera.toPlane(position),
+      reach / this.#camera.scale,
+    );
   }
 
   #pick(place) {
@@ -138,7 +142,7 @@ function locate({ key, paths, pins }, network) {
   const points = (stops) =>
     stops.flatMap((stop) => {
       const point = network.pointOf(stop);
-      return point ? [{ x: point.x, y: point.y, name: stop.name }] : [];
+      return point ? [{ x: point.x, y: point.y, name: point.name ?? stop.name }] : [];
     });
   return {
     key,

@@ -55,12 +55,12 @@ export class Network {
     return lat === undefined ? this.placeOf(stop_id) : this.#project({ lat, lon });
   }
 
-  /** The places, less a few strays far from all others, such as stops at latitude 0. */
-  get core() {
+  /** The places, less those more than `reach` times its size outside the bulk of the network. */
+  extent(reach) {
     const within = (axis) => {
       const sorted = ascending(this.places.map((place) => place[axis]));
       const [low, high] = [quantile(sorted, 0.03), quantile(sorted, 0.97)];
-      const margin = Math.max(0.3 * (high - low), 2000);
+      const margin = reach * Math.max(high - low, 5000);
       return (place) => place[axis] >= low - margin && place[axis] <= high + margin;
     };
     return this.places.filter(within("x")).filter(within("y"));
@@ -117,7 +117,8 @@ export class Network {
     }
     const hop = a.hops.get(b);
     const rail = !ROAD_MODES.includes(route.mode);
-    if (rail && !hop.rail) hop.routes.unshift(route); // the first gives the hop its colour
+    if (rail && !hop.rail)
+      hop.routes.unshift(route); // the first gives the hop its colour
     else hop.routes.push(route);
     hop.rail ||= rail;
   }

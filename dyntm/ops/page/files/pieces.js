@@ -3,7 +3,7 @@
 import { href } from "./address.js";
 import { GRADES, gradeOf, routeStyle } from "./colors.js";
 import { h } from "./dom.js";
-import { clock, minutesBetween, span, words } from "./format.js";
+import { clock, deviation, span, words } from "./format.js";
 
 export function badge(route) {
   const title = `${words(route.mode)} ${route.name}`;
@@ -18,7 +18,7 @@ export function destination({ route, headsign }) {
 
 /** The expected time of an event, and the scheduled one if that differs. */
 export function times({ time, scheduled, approximate }) {
-  const moved = scheduled && minutesBetween(scheduled, time) !== 0;
+  const moved = scheduled && deviation(scheduled, time) !== 0;
   return h(
     "span",
     { class: "times" },
@@ -30,7 +30,7 @@ export function times({ time, scheduled, approximate }) {
 /** An event about which nothing is known is never called on time. */
 export function punctuality({ time, scheduled, source }) {
   if (source === "scheduled") return h("span", { class: "delay unknown" }, "Scheduled");
-  return lateness(minutesBetween(scheduled, time));
+  return lateness(deviation(scheduled, time));
 }
 
 export function lateness(minutes) {

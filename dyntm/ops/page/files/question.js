@@ -54,7 +54,8 @@ export class Question {
     form.wheelchair.checked = asked.get("wheelchair") === "true";
     form.timetable.checked = asked.get("realtime") === "false";
 
-    const box = (mode) => h("label", {}, h("input", { type: "checkbox", value: mode }), words(mode));
+    const box = (mode) =>
+      h("label", {}, h("input", { type: "checkbox", value: mode }), words(mode));
     render(form.querySelector("#modes"), network?.modes.length > 1 && network.modes.map(box));
     const modes = asked.getAll("modes");
     for (const input of this.#modes()) input.checked = !modes.length || modes.includes(input.value);
@@ -96,7 +97,8 @@ export class Question {
 
 /** Any way in which the API takes a time, as the value of a datetime-local field. */
 function localTime(time, now) {
-  if (/^\d\d?:\d\d/.test(time)) return `${now.slice(0, 11)}${time.replace(/^\d:/, "0$&").slice(0, 5)}`;
+  if (/^\d\d?:\d\d/.test(time))
+    return `${now.slice(0, 11)}${time.replace(/^\d:/, "0$&").slice(0, 5)}`;
   if (/^\d+$/.test(time)) return wallTime(Number(time), now).slice(0, 16);
   if (/(Z|[+-]\d\d:\d\d)$/.test(time)) return wallTime(Date.parse(time) / 1000, now).slice(0, 16);
   return /^\d{4}-\d\d-\d\dT\d\d:\d\d/.exec(time)?.[0] ?? "";

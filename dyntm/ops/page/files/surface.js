@@ -1,7 +1,7 @@
 // A canvas that stays smooth however much is on it. While the camera moves, the last picture is
 // only shifted and scaled. It is painted again when the movement pauses.
 
-const SETTLE = 90; // milliseconds
+const SETTLE = 140; // milliseconds
 const MARGIN = 0.25; // of the screen, painted beyond each edge so that a drag uncovers no blank
 
 export class Surface {
