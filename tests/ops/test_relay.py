@@ -4,13 +4,15 @@ import asyncio
 import re
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 import aiomqtt
 import pytest
 
+from dyntm import Client
 from dyntm.ops.cli import main
+from dyntm.query.errors import Unreachable
 from dyntm.stream.envelope import open_envelope
 from dyntm.stream.sources.clock import ManualClock
 from tests.kit.brokers import Certificate, Mosquitto, NatsServer, program
@@ -38,6 +40,11 @@ def lateness(client, trip_id):
     return (run.calls[-1].arrival.time - run.calls[-1].arrival.scheduled).total_seconds()
 
 
+def answered(client):
+    with suppress(Unreachable):  # the replica has yet to join
+        return lateness(client, "r2")
+
+
 def stored(running):
     return running.metric("dyntm_relay_publishes_total", result="ok")
 
@@ -57,10 +64,11 @@ def test_large_messages_go_from_https_to_a_daemon_through_a_secured_broker(tmp_p
     ):
         stream = f"tls://me:{KEY}@127.0.0.1:{broker.port}/town?ca={tls.cert}"
         source = "--rt", f"{host.url}?key={KEY}", "--rt-header", "X-Key: ${FEED_KEY}", "--poll", 0.2
+        clock = ManualClock(town.now)
         variables = {"SSL_CERT_FILE": str(tls.cert), "FEED_KEY": KEY, "DYNTM_LOG_LEVEL": "debug"}
         with (
             relay(*source, "--to", stream, env=variables) as running,
-            in_process(town.path, rt=[stream], clock=ManualClock(town.now)) as replica,
+            in_process(town.path, rt=[stream], answer_on=stream, clock=clock) as replica,
         ):
             until(lambda: running.metric("dyntm_feed_polls_total", result="ok"))
             until(lambda: running.metric("dyntm_relay_publishes_total", result="unreachable"))
@@ -73,6 +81,8 @@ def test_large_messages_go_from_https_to_a_daemon_through_a_secured_broker(tmp_p
             until(lambda: lateness(client, "r1") == 120)
             assert lateness(client, "r2") == 180
             assert sum(client.status().feeds[0].outcomes.values()) == 49_002
+            with Client(f"nats://me:{KEY}@127.0.0.1:{broker.port}/town", tls=tls.cert) as remote:
+                assert until(lambda: answered(remote)) == 180
 
             until(lambda: stored(running) == 2)
             assert running.get("/readyz")[0] == 200

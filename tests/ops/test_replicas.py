@@ -11,6 +11,8 @@ from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 
+import psutil
+
 from dyntm import Client
 from dyntm.query.errors import RequestError, TimedOut, Unreachable
 from tests.kit.brokers import NatsServer
@@ -33,6 +35,13 @@ def shown(reply):
     visits = [visit for leg in journey.legs for visit in (leg.from_, leg.to)]
     [late] = {(visit.time - visit.scheduled).total_seconds() for visit in visits}
     return int(late)
+
+
+def has_ended(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
 
 
 class Load:
@@ -111,6 +120,8 @@ def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
         replicas = {"a": start_replica("a")}  # before there is a stream
         relay = start_relay()
         replicas |= {"b": start_replica("b"), "c": start_replica("c", "--workers", 2)}
+        worker = psutil.Process(replicas["c"].wait_for("worker_ready")["pid"])
+        load.ask("c's worker", replicas["c"].address)
         load.reaches("a", "b", "c")
         load.ask("subject", stream)
         load.reaches("subject")
@@ -118,7 +129,7 @@ def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
         replicas.pop("b").kill()
         load.reaches("a", "c", "subject")
         replicas["b again"] = start_replica("b again")
-        everyone = (*replicas, "subject")
+        everyone = (*replicas, "c's worker", "subject")
         load.reaches(*everyone)
 
         relay.kill()
@@ -144,7 +155,7 @@ def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
         when = town.time("07:55")
         finals = [r.client().plan("Mill", "Zoo", time=when).journeys for r in replicas.values()]
         assert finals[0] == finals[1] == finals[2]
-        for name in ("a", "b", "b again", "c"):
+        for name in load.answers.keys() - {"subject"}:
             for (version, late), (next_version, next_late) in itertools.pairwise(
                 load.answers[name]
             ):
@@ -163,3 +174,6 @@ def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
                 for _ in range(10):
                     client.stops("Mill")
         assert sum(counts()) == asked
+
+        replicas["c"].kill()
+        until(lambda: has_ended(worker), "the worker to end with its daemon")

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from dyntm.ops.cli.failure import Failure, WrongUsage
 from dyntm.ops.cli.options import option
+from dyntm.ops.daemon import logs
 from dyntm.ops.daemon.errors import StartError
 from dyntm.ops.settings import SettingsError, read_settings
 
@@ -49,7 +50,7 @@ def relay(
     try:
         settings = read_settings(flags | {"gtfs": "none"}, None, environment)
 
-        from dyntm.ops.daemon import logs, process
+        from dyntm.ops.daemon import process
         from dyntm.ops.relay import Relay
 
         logs.set_up_logging(settings.log_format, settings.log_level)
@@ -58,3 +59,6 @@ def relay(
         raise WrongUsage(str(error)) from None
     except StartError as error:
         raise Failure(str(error)) from None
+    except ExceptionGroup as group:  # a plain traceback could quote a key
+        logs.log_crash("the relay", group.exceptions[0])
+        raise SystemExit(1) from None

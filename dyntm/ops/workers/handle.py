@@ -11,6 +11,7 @@ from dataclasses import replace
 
 from dyntm.graph.runs import NO_REALTIME, Realtime
 from dyntm.graph.window import BuildReason, Windows
+from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.engine import Engine
 from dyntm.ops.workers.orders import Access, Changes, Channel, Order, Report
 from dyntm.query.errors import RequestError
@@ -111,8 +112,12 @@ class Handle:
             with self._progress:
                 self._done, self.lagging = ticket, False
                 # Until now no writer has waited for this worker, so it may be a version behind.
-                self.serving |= bool(shown) and snapshot is self._engine.snapshot
+                joins = not self.serving and bool(shown) and snapshot is self._engine.snapshot
+                self.serving |= joins
                 self._progress.notify_all()
+            if joins:
+                pid = self.process.pid
+                log.info("worker %d is ready", pid, extra=fields("worker_ready", pid=pid))
 
     def _take(self, report: Report) -> None:
         self.clients, self.watches = report.clients, report.watches

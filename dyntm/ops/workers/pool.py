@@ -5,13 +5,13 @@ would spread a few connections unevenly, and would send some to a worker that is
 """
 
 import asyncio
-import logging
 import socket
 import ssl
 import time
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NoReturn, cast
 
+from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.engine import Engine
 from dyntm.ops.workers.adopting import AdoptingServer
 from dyntm.ops.workers.handle import Handle
@@ -19,8 +19,6 @@ from dyntm.ops.workers.orders import Access
 from dyntm.query.serving.dispatcher import Dispatcher, Observer
 from dyntm.query.serving.listening import Listener, Peer
 from dyntm.stream.sources.pacing import back_off
-
-log = logging.getLogger(__name__)
 
 _RESTART = 1.0  # seconds that back-off starts from
 _STEADY = 60.0  # seconds that a worker must last for back-off to start afresh
@@ -91,10 +89,10 @@ class Pool(Listener):
         while True:
             started = time.monotonic()
             try:
-                status = await self._lead_one(engine, threads)
-                log.warning("A worker ended with status %d, and will be replaced", status)
+                fate = f"ended with status {await self._lead_one(engine, threads)}"
             except OSError as error:
-                log.warning("A worker could not be started: %s", error)
+                fate = f"could not be started ({error.strerror})"
+            log.warning("a worker %s, and will be replaced", fate, extra=fields("worker_failed"))
             failures = 1 if time.monotonic() - started > _STEADY else failures + 1
             await asyncio.sleep(back_off(_RESTART, failures))
 

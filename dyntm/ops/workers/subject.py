@@ -1,16 +1,14 @@
 """Answering requests on a NATS subject, as one member of its queue group."""
 
 import asyncio
-import logging
 from functools import partial
 from typing import NoReturn
 
+from dyntm.ops.daemon.logs import Trouble, fields, log
 from dyntm.query.serving.dispatcher import Dispatcher
 from dyntm.query.serving.responder import NatsResponder
 from dyntm.stream.sources import Limits, PollResult
 from dyntm.stream.sources.nats_client import Link, NatsAddress, keep_working
-
-log = logging.getLogger(__name__)
 
 
 class Subject:
@@ -18,7 +16,7 @@ class Subject:
 
     def __init__(self, address: str) -> None:
         self._address = NatsAddress(address, named=True)
-        self._trouble: str | None = None
+        self._trouble = Trouble(f"answering on {self._address.name}", "answering_failed")
 
     async def answer(self, dispatcher: Dispatcher) -> NoReturn:
         work = partial(self._answer, dispatcher)
@@ -26,11 +24,9 @@ class Subject:
 
     async def _answer(self, dispatcher: Dispatcher, link: Link) -> None:
         async with NatsResponder(dispatcher, link.client, self._address.path):
-            log.info("Answering on %s", self._address.name)
-            link.healthy, self._trouble = True, None
+            log.info("answering on %s", self._address.name, extra=fields("answering"))
+            link.healthy = True
             await link.ask(asyncio.Event().wait())
 
-    def _report(self, _: PollResult, text: str) -> None:
-        if text != self._trouble:
-            log.warning("Not answering on %s: %s", self._address.name, text)
-        self._trouble = text
+    def _report(self, result: PollResult, text: str) -> None:
+        self._trouble.report(text, result)

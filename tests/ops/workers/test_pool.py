@@ -161,7 +161,7 @@ async def test_a_stuck_worker_holds_nothing_up_and_a_dead_one_is_replaced(monkey
         assert await answers([rig.connect() for _ in range(4)]) == late
         await asyncio.to_thread(rig.pool.changed)
         assert rig.pool.clients == 2
-        assert "A worker ended with status -9" in caplog.text
+        assert "a worker ended with status -9" in caplog.text
 
 
 async def test_workers_keep_to_tls_and_tokens_and_join_the_queue_group(tmp_path, caplog):
@@ -185,5 +185,5 @@ async def test_workers_keep_to_tls_and_tokens_and_join_the_queue_group(tmp_path,
                 with pytest.raises(Unreachable):
                     await rig.connect(token="open").status()
             # This rig's daemon is not in the group, so it is the worker that answers.
-            await until(lambda: "Answering on" in caplog.text)
+            await until(lambda: "answering on nats" in caplog.text)
             assert await answers([rig.connect(access.answer_on, token="open")]) == expected

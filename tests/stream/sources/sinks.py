@@ -88,8 +88,8 @@ class Steps:
             await until(lambda: len(self.pauses) == self._asked)
 
 
-async def until(condition):
-    async with asyncio.timeout(30):
+async def until(condition, patience=30):
+    async with asyncio.timeout(patience):
         while not condition():
             await asyncio.sleep(0.003)
 
