@@ -10,7 +10,7 @@ export const GRADES = [
   { name: "severe", label: "10+", below: Infinity },
 ];
 
-const SPARE = ["#2f6fde", "#0c8577", "#a04fc4", "#c2571a", "#c23a6b", "#56801f", "#5a62c9"];
+const SPARE = ["#2f6fde", "#0c8577", "#a04fc4", "#b34f15", "#c23a6b", "#56801f", "#5a62c9"];
 
 /** An index into GRADES. */
 export const gradeOf = (minutes) => GRADES.findIndex(({ below }) => minutes < below);
@@ -26,7 +26,10 @@ export function gradeOfRoutes(delays) {
 export function routeColor(route) {
   const hex = /^#?([0-9a-f]{6})$/i.exec(route.color ?? "")?.[1];
   if (hex && !/^f{6}$/i.test(hex)) return `#${hex}`; // white is GTFS's default
-  const hash = [...route.id].reduce((sum, letter) => (sum * 31 + letter.codePointAt(0)) % 9973, 0);
+  const hash = [...route.name].reduce(
+    (sum, letter) => (sum * 31 + letter.codePointAt(0)) % 9973,
+    0,
+  );
   return SPARE[hash % SPARE.length];
 }
 

@@ -83,7 +83,7 @@ export class NetworkMap {
     const { network, scene } = this.#drawing;
     const points = [...scene.pins, ...scene.paths.flatMap((path) => path.points)];
     this.#steered = false;
-    if (points.length > 1) this.#camera.fit(points, 0.14);
+    if (points.length > 1) this.#camera.fit(points, 0.16);
     else if (points.length) this.#camera.fit(points, 0, STOP_SPACING / network.spacing);
     else this.#camera.fit(network.extent(OUTSKIRTS), 0.05);
   }

@@ -8,7 +8,10 @@ const quantile = (sorted, share) => sorted[Math.round(share * (sorted.length - 1
 const ascending = (values) => Float64Array.from(values).sort();
 
 export class Network {
-  /** {id, name, x, y, routes}, the most important first. A station stands for its platforms. */
+  /**
+   * {id, name, x, y, routes}, the most important first, with one route of each name. A station
+   * stands for its platforms.
+   */
   places;
   /** {a, b, routes, rail, express}: each pair of neighbouring places once, whatever runs there. */
   hops;
@@ -96,7 +99,9 @@ export class Network {
   #join() {
     this.hops = [];
     for (const { route, paths } of this.lines.values()) {
-      for (const place of new Set(paths.flat())) place.routes.push(route);
+      for (const { routes } of paths.flat()) {
+        if (!routes.some(({ name }) => name === route.name)) routes.push(route);
+      }
       for (const path of paths) path.slice(1).forEach((b, i) => this.#addHop(path[i], b, route));
     }
     const length = ({ a, b }) => Math.hypot(a.x - b.x, a.y - b.y);

@@ -55,7 +55,7 @@ export function paint(context, camera, { network, groups, scene, theme }, covere
       dot(context, camera.toScreen(place), Math.max(2.2, unit * (place.isStation ? 1.5 : 0.9)));
     }
   };
-  if (gap >= STOPS_FROM) paintStops(visible);
+  if (gap >= STOPS_FROM * (scene.paths.length ? 2 : 1)) paintStops(visible);
 
   paintPaths(context, camera, scene.paths, theme);
   const labels = new Labels(context, camera, theme, covered);
