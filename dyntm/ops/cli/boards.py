@@ -120,7 +120,7 @@ def delays(result: p.DelaysResult) -> Lines:
         ]
         for route in sorted(result.routes, key=lambda route: -route.mean_delay)
     ]
-    yield from table(rows, ["route", "runs", "mean", "worst", "cancelled"], right=[1, 4])
+    yield from table(rows, ["route id", "runs", "mean", "worst", "cancelled"], right=[1, 4])
 
 
 def delay(result: p.DelayResult) -> Lines:

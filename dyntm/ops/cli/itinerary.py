@@ -26,9 +26,12 @@ def _headline(journey: Journey) -> Cell:
     if not any(isinstance(leg, Ride) for leg in journey.legs):
         changes = "on foot"
     times = " to ".join(words.clock(when, today) for when in (journey.departure, journey.arrival))
+    seconds = journey.duration
+    if seconds >= 60:  # so that it agrees with the two times, which show no seconds
+        seconds += journey.departure.second - journey.arrival.second
     return [
         Styled(times, "bold"),
-        Styled(f"  {words.span(journey.duration)}, {changes}  "),
+        Styled(f"  {words.span(seconds)}, {changes}  "),
         Styled(words.day(today), "dim"),
     ]
 

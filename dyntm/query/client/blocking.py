@@ -1,6 +1,7 @@
 """The blocking client: a plain socket. It imports little, so that a command starts at once."""
 
 import itertools
+import math
 import socket
 import time
 from collections.abc import Generator, Mapping
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from dyntm.query.client.broker import BlockingBroker
 
 _CHUNK = 1 << 16
+_SLACK = 0.01  # seconds by which a time-out may come late
 
 
 class Client(Questions):
@@ -155,6 +157,7 @@ class _Connection:
     def __init__(self, sock: socket.socket) -> None:
         self._socket = sock
         self._rest = b""  # received beyond the last line
+        self._allowed = 0.0  # seconds, as last set
         self.close = sock.close
 
     def ask(self, line: bytes, deadline: float | None) -> bytes:
@@ -178,7 +181,9 @@ class _Connection:
         return b"".join([*parts, chunk[:end]])
 
     def _allow(self, deadline: float | None) -> None:
-        left = None if deadline is None else deadline - time.monotonic()
-        if left is not None and left <= 0:
+        left = math.inf if deadline is None else deadline - time.monotonic()
+        if left <= 0:
             raise TimeoutError
-        self._socket.settimeout(left)
+        if not left <= self._allowed <= left + _SLACK:  # setting it is a system call
+            self._allowed = left + _SLACK / 2
+            self._socket.settimeout(None if deadline is None else self._allowed)

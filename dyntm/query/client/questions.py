@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from numbers import Real
 from typing import Any, Required, TypeAlias, TypedDict, Unpack, cast
 
@@ -11,6 +11,7 @@ from dyntm.query.serving.params import from_values
 
 Where: TypeAlias = str | tuple[float, float] | Mapping[str, float] | p.Coordinates
 When: TypeAlias = datetime | str | int | float | None
+Duration: TypeAlias = int | timedelta
 
 _AS_IN_JSON = {str, int, bool}
 
@@ -19,10 +20,10 @@ class PlanOptions(TypedDict, total=False):
     time: When
     criterion: p.Criterion
     max_transfers: int | None
-    horizon: int
+    horizon: Duration
     realtime: bool
     arrive_by: bool
-    window: int | None
+    window: Duration | None
     via: Where | Sequence[Where] | None
     modes: Sequence[p.Mode] | None
     avoid_routes: Sequence[str] | None
@@ -38,7 +39,7 @@ class TripOptions(TypedDict, total=False):
 class DeparturesOptions(TypedDict, total=False):
     time: When
     limit: int
-    horizon: int
+    horizon: Duration
     realtime: bool
 
 
@@ -49,14 +50,14 @@ class StopsOptions(TypedDict, total=False):
 
 class ReachOptions(TypedDict, total=False):
     time: When
-    horizon: int
+    horizon: Duration
     max_transfers: int | None
     realtime: bool
 
 
 class DelayOptions(TripOptions, total=False):
     stop: Required[str]
-    seconds: Required[int]
+    seconds: Required[Duration]
     token: str | None
 
 
@@ -71,7 +72,9 @@ def build(method: str, params: Mapping[str, Any]) -> p.Request:
 
 
 def _plain(name: str, value: Any) -> Any:
-    if isinstance(value, str | int):
+    if isinstance(value, str):
+        return str(value)  # msgspec does not encode a subclass, such as numpy's
+    if isinstance(value, int):
         return value
     if isinstance(value, datetime):
         return (
@@ -79,6 +82,8 @@ def _plain(name: str, value: Any) -> Any:
         )
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, timedelta):
+        return int(value.total_seconds())
     if isinstance(value, p.Coordinates):
         return {"lat": value.lat, "lon": value.lon}
     if isinstance(value, tuple | list):

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import msgspec
 
-from dyntm.query.errors import DyntmError, Reason, RequestError, TimedOut, Unreachable
+from dyntm.query.errors import DyntmError, RequestError, TimedOut, Unreachable
 from dyntm.query.protocol import METHODS, Params, Reply, Request
+from dyntm.query.serving.params import not_unicode
 
 if TYPE_CHECKING:
     import ssl
@@ -89,8 +90,7 @@ def encode(method: str, request: Request, token: str | None) -> bytes:
     try:
         return msgspec.json.encode(call) + b"\n"
     except UnicodeEncodeError as error:
-        message = f"{error.object[:60]!r} is not valid Unicode."
-        raise RequestError(Reason.INVALID_PARAMS, message) from None
+        raise not_unicode(error) from None
 
 
 def decode(method: str, line: bytes, address: Address) -> Reply:

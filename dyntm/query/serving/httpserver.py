@@ -12,7 +12,6 @@ from aiohttp.typedefs import Handler
 from dyntm.query.errors import Reason, RequestError
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
 from dyntm.query.serving.listening import Backlog, Listener, Peer
-from dyntm.query.serving.openapi import STATUS
 from dyntm.query.serving.routes import error_body
 
 log = logging.getLogger(__name__)
@@ -89,9 +88,7 @@ class _Handler(web.RequestHandler):
         if isinstance(exc, LineTooLong):
             sizes = f"{self.max_line_size} bytes, and a header {self.max_field_size}"
             error = RequestError(Reason.TOO_LARGE, f"A URL may have at most {sizes}.")
-        response = web.Response(
-            body=error_body(error), status=STATUS[error.reason], content_type="application/json"
-        )
+        response = web.Response(body=error_body(error), status=400, content_type="application/json")
         response.force_close()
         return response
 

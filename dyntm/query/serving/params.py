@@ -40,6 +40,13 @@ def from_values(method: str, params: Mapping[str, Any]) -> Params:
         return msgspec.convert(params, METHODS[method].request)
     except msgspec.ValidationError as error:
         raise _explain(method, str(error)) from None
+    except UnicodeEncodeError as error:
+        raise not_unicode(error) from None
+
+
+def not_unicode(error: UnicodeEncodeError) -> RequestError:
+    """As when a terminal's encoding is not the one that Python assumes."""
+    return invalid(None, f"{quoted(error.object)} is not valid Unicode.")
 
 
 def unknown_method(name: str) -> RequestError:

@@ -38,7 +38,7 @@ class Workers:
 
     @property
     def full(self) -> bool:
-        return self.in_flight >= self._limit
+        return self.in_flight - len(self.lingering) >= self._limit
 
     @property
     def contended(self) -> bool:

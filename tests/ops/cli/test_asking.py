@@ -86,6 +86,7 @@ def test_mistakes_name_their_cause_in_the_command_lines_words(dyntm, daemon, tow
         ("plan Mill Zoo --horizon 999h", 2, "--horizon: expected integer <= 604800"),
         ("plan Mill ''", 2, "TO"),
         ("plan Mill \udcff", 2, "not valid Unicode"),
+        ("plan Mill Zoo --modes \udcff", 2, "not valid Unicode"),
         ("plan Mill", 2, "TO"),
         ("plna Mill Zoo", 2, "plna"),
         ("stops", 2, "--near"),
@@ -146,7 +147,7 @@ def test_an_itinerary_tells_of_walks_platforms_and_staying_aboard(dyntm):
     )
     done = dyntm(f"plan Mill Gate --intermediate-stops --gtfs {city.path} --now {city.now}")
     assert cells(done.out) == [
-        "08:00 to 08:31 32 min, direct Mon 2 Mar 2026",
+        "08:00 to 08:31 31 min, direct Mon 2 Mar 2026",
         "08:00 Mill, platform 2",
         "| bus red to Quay trip r1",
         "08:05 | Farm",

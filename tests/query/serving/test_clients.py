@@ -7,8 +7,9 @@ import subprocess
 import sys
 import typing
 from concurrent.futures import ThreadPoolExecutor
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
+import numpy as np
 import pytest
 
 from dyntm.query.client import questions
@@ -46,6 +47,8 @@ def test_python_values_stand_for_times_and_places(daemon, connect):
     aware = datetime(2026, 3, 2, 7, 15, tzinfo=UTC)
     for time in aware, aware.replace(hour=8, tzinfo=None), aware.timestamp() + 0.5:
         assert trips(client.plan("Mill", "Zoo", time=time).journeys) == ["r2 b2"]
+    assert len(client.plan("Mill", "Zoo", window=timedelta(hours=1)).journeys) == 2
+    assert client.plan(*np.array(["Mill", "Zoo"]), horizon=np.int64(3600)).journeys
     for place in (mill.lat, mill.lon), Coordinates(lat=mill.lat, lon=mill.lon):
         assert client.stops(near=place, limit=1).stops[0].stop_id == "Mill"
 

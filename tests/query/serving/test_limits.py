@@ -46,7 +46,7 @@ def test_a_long_url_or_header_and_malformed_http_get_the_protocols_errors(daemon
         ("/v1/status", {"A": "a" * 9000}),
     ]:
         status, body = daemon.fetch(path, headers=headers)
-        assert (status, reason(body)) == (413, "too_large")
+        assert (status, reason(body)) == (400, "too_large")
     head, body = daemon.connect(daemon.http_port).send(b"<b>\r\n\r\n").rest().split(b"\r\n\r\n")
     assert b" 400 " in head and reason(json.loads(body)) == "invalid_request"
 
