@@ -5,20 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyntm.graph.arrays import Bools, Bytes, Floats, Ints, Longs, Records, firsts
+from dyntm.graph.arrays import Bytes, Ints, Longs, Records, firsts
 from dyntm.graph.jit import kernel, piece, step
 from dyntm.graph.network import Network
 from dyntm.graph.timetable import EARTH_RADIUS
 from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.report import Repair
-from dyntm.stream.wire import ABSENT
+from dyntm.stream.wire import ABSENT, MAX_STOP_UPDATES, wide
 
 NEARBY = 100.0  # metres within which a stop_id may stand for the call of its stop_sequence
 ASSIGNED_NEARBY = 500.0  # metres that an assigned_stop_id may move a call outside its station
 
 UNKNOWN_STOP, NO_STOP = -1, -2
+_INDEX_BITS = MAX_STOP_UPDATES.bit_length()
 _BY_STOP, _BY_NEARBY = Repair.MATCHED_BY_STOP.bit, Repair.MATCHED_NEARBY.bit
 _REORDERED, _ASSIGNED_IGNORED = Repair.UPDATES_REORDERED.bit, Repair.ASSIGNED_STOP_IGNORED.bit
+
+
+_STOP = np.dtype(
+    [(name, np.int32) for name in ("id_start", "id_end", "home", "is_station")]
+    + [("lat", np.float64), ("lon", np.float64)],  # radians
+    align=True,
+)
 
 
 class Schedule(NamedTuple):
@@ -26,13 +34,9 @@ class Schedule(NamedTuple):
 
     calls: Records  # CALL
     sequence: Longs  # [call]
-    home: Ints  # [stop]
-    is_station: Bools
-    lat: Floats
-    lon: Floats
+    stops: Records
     slots: Ints  # stops, by open addressing; the size is a power of two
     id_bytes: Bytes
-    id_first: Ints  # [stop] -> its id in `id_bytes`
 
 
 @piece
@@ -40,12 +44,12 @@ def _hash(text: Bytes, start: int, end: int) -> int:
     """FNV-1a, in 32 bits."""
     value = 2166136261
     for i in range(start, end):
-        value = ((value ^ np.int64(text[i])) * 16777619) & 0xFFFF_FFFF
-    return int(value ^ value >> 15)
+        value = ((value ^ wide(text[np.uint64(i)])) * 16777619) & 0xFFFF_FFFF
+    return value ^ value >> 15
 
 
 @kernel
-def _fill_slots(slots: Ints, id_bytes: Bytes, id_first: Ints, first: int, end: int) -> None:
+def _fill_slots(slots: Ints, id_bytes: Bytes, id_first: Longs, first: int, end: int) -> None:
     for stop in range(first, end):
         slot = _hash(id_bytes, id_first[stop], id_first[stop + 1]) & (len(slots) - 1)
         while slots[slot] >= 0:
@@ -53,25 +57,18 @@ def _fill_slots(slots: Ints, id_bytes: Bytes, id_first: Ints, first: int, end: i
         slots[slot] = stop
 
 
-def schedule_of(network: Network, stops: range) -> Schedule:
-    timetable = network.timetable
-    ids = [stop_id.encode() for stop_id in timetable.stops.ids]
-    id_bytes = np.frombuffer(bytearray().join(ids), np.uint8)
-    id_first = firsts(np.array([len(stop_id) for stop_id in ids]))
-    slots = np.full(1 << (4 * len(stops)).bit_length(), UNKNOWN_STOP, np.int32)
-    _fill_slots(slots, id_bytes, id_first, stops.start, stops.stop)
-    places = timetable.stops
-    return Schedule(
-        network.schedule,
-        timetable.calls.sequence,
-        timetable.home,
-        places.is_station,
-        places.lat,
-        places.lon,
-        slots,
-        id_bytes,
-        id_first,
-    )
+def schedule_of(network: Network, own: range) -> Schedule:
+    timetable, places = network.timetable, network.timetable.stops
+    ids = [stop_id.encode() for stop_id in places.ids]
+    id_bytes = np.frombuffer(b"".join(ids), np.uint8)
+    id_first = firsts(np.array([len(stop_id) for stop_id in ids])).astype(np.int64)
+    slots = np.full(1 << (4 * len(own)).bit_length(), UNKNOWN_STOP, np.int32)
+    _fill_slots(slots, id_bytes, id_first, own.start, own.stop)
+    stops = np.empty(len(ids), _STOP)
+    stops["id_start"], stops["id_end"] = id_first[:-1], id_first[1:]
+    stops["home"], stops["is_station"] = timetable.home, places.is_station
+    stops["lat"], stops["lon"] = np.radians(places.lat), np.radians(places.lon)
+    return Schedule(network.schedule, timetable.calls.sequence, stops, slots, id_bytes)
 
 
 @piece
@@ -82,23 +79,29 @@ def stop_named(s: Schedule, body: Bytes, span: int) -> int:
         return NO_STOP
     slot = _hash(body, start, end) & (len(s.slots) - 1)
     while s.slots[slot] >= 0:
-        stop = s.slots[slot]
-        first, i = s.id_first[stop], 0
-        if s.id_first[stop + 1] - first == end - start:
+        stop = wide(s.slots[slot])
+        first, i = s.stops[stop].id_start, 0
+        if s.stops[stop].id_end - first == end - start:
             while i < end - start and s.id_bytes[first + i] == body[start + i]:
                 i += 1
             if i == end - start:
-                return int(stop)
+                return stop
         slot = (slot + 1) & (len(s.slots) - 1)
     return UNKNOWN_STOP
 
 
 @step
-def _are_within(s: Schedule, a: int, b: int, metres: float) -> bool:
-    lat_a, lat_b = math.radians(s.lat[a]), math.radians(s.lat[b])
-    across = math.sin(math.radians(s.lon[b] - s.lon[a]) / 2)
-    h = math.sin((lat_b - lat_a) / 2) ** 2 + math.cos(lat_a) * math.cos(lat_b) * across**2
-    return h <= math.sin(metres / (2 * EARTH_RADIUS)) ** 2
+def metres_between(stops: Records, one: int, other: int) -> float:
+    """NaN if either has no position."""
+    a, b = stops[one], stops[other]
+    along, across = math.sin((b.lat - a.lat) / 2), math.sin((b.lon - a.lon) / 2)
+    h = along * along + math.cos(a.lat) * math.cos(b.lat) * across * across
+    return 2 * EARTH_RADIUS * math.asin(math.sqrt(1.0 if h > 1 else h))
+
+
+@piece
+def _is_within(s: Schedule, stop: int, call: int, metres: float) -> bool:
+    return metres_between(s.stops, stop, wide(s.calls[call].stop)) <= metres
 
 
 @piece
@@ -128,7 +131,7 @@ def _call_at(
     best, least = -1, 0
     for call in range(start, end):
         there = s.calls[call].stop
-        if s.home[there] == s.home[stop]:
+        if s.stops[there].home == s.stops[stop].home:
             late = lateness(s, updates, u, call, base) if base != ABSENT else ABSENT
             cost = (0 if there == stop else 1 << 60) + (0 if late == ABSENT else abs(late))
             if best < 0 or cost < least:
@@ -147,40 +150,49 @@ def which_call(
     update = updates[u]
     stop = stop_named(s, body, update.stop_id)
     assigned = stop_named(s, body, update.assigned_stop_id)
-    call, repairs = -1, 0
+    call, repairs = wide(-1), 0
     if update.sequence != ABSENT:
         call = start
         while call < end and s.sequence[call] < update.sequence:
             call += 1
         if call == end or s.sequence[call] != update.sequence:
             call = -1
-        elif (
-            stop == assigned
-            and stop >= 0
-            and _are_within(s, stop, s.calls[call].stop, ASSIGNED_NEARBY)
-        ):
+        elif stop == assigned >= 0 and _is_within(s, stop, call, ASSIGNED_NEARBY):
             stop = NO_STOP  # the standard lets stop_id repeat the assigned stop
     if stop == UNKNOWN_STOP:
         return -1, -1, 0
-    if stop >= 0 and (call < 0 or s.home[s.calls[call].stop] != s.home[stop]):
+    if stop >= 0 and (call < 0 or s.stops[s.calls[call].stop].home != s.stops[stop].home):
         by_stop = _call_at(s, updates, u, stop, start, end, base)
         if by_stop >= 0:
             call, repairs = by_stop, _BY_STOP if update.sequence != ABSENT else 0
-        elif call >= 0 and _are_within(s, stop, s.calls[call].stop, NEARBY):
+        elif call >= 0 and _is_within(s, stop, call, NEARBY):
             stop, repairs = NO_STOP, _BY_NEARBY
         else:
             call = -1
     if call < 0:
         return -1, -1, 0
-    scheduled = np.int64(s.calls[call].stop)
+    scheduled = wide(s.calls[call].stop)
     if assigned >= 0 and (
-        s.home[assigned] == s.home[scheduled]
-        or _are_within(s, assigned, scheduled, ASSIGNED_NEARBY)
+        s.stops[assigned].home == s.stops[scheduled].home
+        or _is_within(s, assigned, call, ASSIGNED_NEARBY)
     ):
         stop = assigned
     elif assigned != NO_STOP:
         repairs |= _ASSIGNED_IGNORED
-    return call, stop if stop >= 0 and not s.is_station[stop] else int(scheduled), repairs
+    return call, stop if stop >= 0 and not s.stops[stop].is_station else scheduled, repairs
+
+
+@step
+def sort(values: Longs, count: int) -> None:
+    """Shell's sort, which needs no memory and stays quick on a huge list."""
+    gap = count
+    while gap > 1:
+        gap = gap * 4 // 9 if gap > 2 else 1
+        for i in range(gap, count):
+            value, j = values[i], i
+            while j >= gap and values[j - gap] > value:
+                values[j], j = values[j - gap], j - gap
+            values[j] = value
 
 
 @step
@@ -193,15 +205,9 @@ def put_in_order(updates: Records, first: int, end: int, order: Longs) -> int:
         ascending &= u == first or updates[u - 1].sequence <= updates[u].sequence
     if ascending or not numbered:
         return 0
-    gap = end - first
-    while gap > 1:  # Shell's sort, which needs no memory and stays quick on a huge list
-        gap = max(1, gap * 4 // 9)
-        for i in range(gap, end - first):
-            u, j = order[i], i
-            while j >= gap and (updates[order[j - gap]].sequence, order[j - gap]) > (
-                updates[u].sequence,
-                u,
-            ):
-                order[j], j = order[j - gap], j - gap
-            order[j] = u
+    for u in range(first, end):
+        order[u - first] |= updates[u].sequence << _INDEX_BITS
+    sort(order, end - first)
+    for i in range(end - first):
+        order[i] &= (1 << _INDEX_BITS) - 1
     return _REORDERED

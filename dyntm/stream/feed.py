@@ -1,13 +1,13 @@
 """What one realtime feed has in force, from message to message and as time passes."""
 
 import hashlib
-from copy import copy
-from itertools import groupby
+from itertools import compress, groupby, repeat
 from time import perf_counter
-from typing import NamedTuple
 
+import numpy as np
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage
 from msgspec import Struct
+from msgspec.structs import replace
 
 from dyntm.graph.runs import SKIPPED, Change, as_calls, scheduled_calls, span_of
 from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
@@ -16,13 +16,12 @@ from dyntm.stream.matching import Matcher
 from dyntm.stream.merge import Said, choose, tally
 from dyntm.stream.report import Outcome, Report, Verdict
 from dyntm.stream.resolve import Resolved, Resolver
-from dyntm.stream.wire import ABSENT, Entity, Message, decode
+from dyntm.stream.wire import ABSENT, ALL, NONE, Message, decode
 
 STALE_AFTER = 90
 EXPIRES_AFTER = 600
 MAX_AHEAD = 60  # by which a header's time may be ahead of the clock
 _FIRST_SEEN_KEPT = 32
-_PAYLOAD, _ID, _IS_DELETED = map(Entity._fields.index, ("payload", "id", "is_deleted"))
 
 
 class SavedEntity(Struct, array_like=True):
@@ -44,13 +43,6 @@ class SavedFeed(Struct):
     repairs: dict[str, int]
 
 
-class _Kept(NamedTuple):
-    resolved: Resolved
-    payload: bytes
-    timestamp: int
-    expired: bool = False
-
-
 class Feed:
     """Not safe for threads."""
 
@@ -60,9 +52,9 @@ class Feed:
         self.said = Said({}, {}, 0)
         self.outcomes: dict[str, int] = {}  # of the message in force
         self.repairs: dict[str, int] = {}
-        self._kept: dict[bytes, _Kept] = {}  # by entity id, oldest first
-        self._cache: dict[bytes, Resolved] = {}  # the last message's, by payload
-        self._digest = b""
+        self._kept: dict[bytes, Resolved] = {}  # by entity id, oldest first
+        self._body = b""  # of the message in force
+        self._digest = b""  # stands for the body after a restart
         self._first_seen: dict[bytes, int] = {}
         self._differential = self._expired = False
 
@@ -72,11 +64,10 @@ class Feed:
     def receive(self, body: bytes, now: float) -> Report:
         """Raises BadMessage, having changed nothing."""
         began = perf_counter()
-        digest = hashlib.sha256(body).digest()
-        if digest == self._digest:
+        if (body and body == self._body) or (self._digest and _digest(body) == self._digest):
             return Report(Verdict.UNCHANGED, self.timestamp or 0)
-        message = decode(body)
-        timestamp = self._time_of(message, digest, int(now))
+        message = decode(body, NONE if self._is_reusable() else ALL)
+        timestamp = self._time_of(message, int(now))
         differential = message.header.incrementality == FeedHeader.DIFFERENTIAL
         # Differential feeds often stamp a message with its one trip's time, so their headers step
         # back. There it is each entity that gives way to a newer one.
@@ -87,13 +78,14 @@ class Feed:
         report = Report(Verdict.TOO_OLD if too_old else Verdict.ACCEPTED, timestamp)
         report.decode_seconds = perf_counter() - began
 
-        entities = self._resolve(message, timestamp)
+        names = message.texts(message.entities["id"])
+        entities = self._resolve(message, names, timestamp, report)
         self._differential = differential
         if differential:
             self.age(now)
-        fresh = self._keep(message, entities, timestamp)
+        fresh = self._keep(message, names, entities, timestamp)
         self.timestamp = self.timestamp if older else timestamp
-        self._digest, self._expired = digest, False
+        self._body, self._digest, self._expired = body, b"", False
         passed_over = self._choose()
         tally(report, fresh, passed_over)
         self._count(report)
@@ -122,107 +114,120 @@ class Feed:
         return True
 
     def save(self) -> SavedFeed:
-        entities = [SavedEntity(name, *kept[1:]) for name, kept in self._kept.items()]
+        entities = [SavedEntity(n, e.payload, e.heard, e.expired) for n, e in self._kept.items()]
+        digest = _digest(self._body) if self._body else self._digest
         flags = self._differential, self._expired
-        return SavedFeed(
-            self.timestamp, self._digest, *flags, entities, self.outcomes, self.repairs
-        )
+        return SavedFeed(self.timestamp, digest, *flags, entities, self.outcomes, self.repairs)
 
     def restore(self, saved: SavedFeed) -> None:
         """Match what was saved against this feed's timetable, which may be another one."""
         self._kept = {}
         for timestamp, group in groupby(saved.entities, lambda entity: entity.timestamp):
             entities = list(group)
-            resolved = self._resolve(decode(_message_of(entities)), timestamp)
-            for entity, found in zip(entities, resolved, strict=True):
-                kept = found and _Kept(found[1], entity.payload, timestamp)
-                if kept and (kept := self._without_delays(kept) if entity.expired else kept):
+            resolver = Resolver(self._matcher, decode(_message_of(entities)), timestamp)
+            found = resolver.resolve(np.arange(len(entities)))
+            for entity, resolved in zip(entities, found, strict=True):
+                resolved.heard = timestamp
+                if kept := self._without_delays(resolved) if entity.expired else resolved:
                     self._kept[entity.id] = kept
-        self.timestamp, self._digest = saved.timestamp, saved.digest
+        self.timestamp, self._body, self._digest = saved.timestamp, b"", saved.digest
         self._differential, self._expired = saved.differential, saved.expired
         self.outcomes, self.repairs = saved.outcomes, saved.repairs
         passed_over = self._choose()
         if not (self._differential or self._expired):
             report = Report(Verdict.ACCEPTED)
-            tally(report, (kept.resolved for kept in self._kept.values()), passed_over)
+            tally(report, list(self._kept.values()), passed_over)
             self._count(report)
 
     def _count(self, report: Report) -> None:
         self.outcomes = {str(outcome): count for outcome, count in report.outcomes.items()}
         self.repairs = {str(repair): count for repair, count in report.repairs.items()}
 
-    def _time_of(self, message: Message, digest: bytes, now: int) -> int:
+    def _time_of(self, message: Message, now: int) -> int:
         """A time that is missing or ahead would block later messages, so first sight counts."""
         stated = in_seconds(message.header.timestamp)
-        if digest not in self._first_seen:
-            if 0 < stated <= now + MAX_AHEAD:
+        believed = 0 < stated <= now + MAX_AHEAD
+        if believed and not self._first_seen:
+            return stated
+        if (digest := _digest(message.body)) not in self._first_seen:
+            if believed:
                 return stated
             if len(self._first_seen) >= _FIRST_SEEN_KEPT:
                 del self._first_seen[next(iter(self._first_seen))]
         return self._first_seen.setdefault(digest, now)
 
-    def _resolve(self, message: Message, timestamp: int) -> list[tuple[bytes, Resolved] | None]:
-        """For each entity that has a TripUpdate, its bytes and what they mean."""
-        payloads = list(map(message.text, message.entities[:, _PAYLOAD].tolist()))
-        # Each cached result serves one entity only, so that an exact repeat is told apart from it.
-        whole = message.header.incrementality != FeedHeader.DIFFERENTIAL
-        cache, self._cache = self._cache if whole else {}, {}
-        known = [cache.pop(payload, None) for payload in payloads]
-        rows = [row for row, found in enumerate(known) if found is None and payloads[row]]
-        resolver = Resolver(self._matcher, message, timestamp)
-        for row, resolved in zip(rows, resolver.resolve(rows), strict=True):
-            known[row] = resolved
-        entities = [(p, r) if r else None for p, r in zip(payloads, known, strict=True)]
-        if whole:
-            self._cache = dict(entity for entity in entities if entity and not entity[1].momentary)
+    def _is_reusable(self) -> bool:
+        """Whether the entities in force are just as a full message left them."""
+        return bool(self._kept) and not (self._differential or self._expired)
+
+    def _resolve(
+        self, message: Message, names: list[bytes], timestamp: int, report: Report
+    ) -> list[Resolved | None]:
+        """What each entity's TripUpdate means. One that has not changed is not even decoded."""
+        spans, is_outline = message.entities["payload"], self._is_reusable()
+        entities: list[Resolved | None] = [None] * len(names)
+        if is_outline and message.header.incrementality != FeedHeader.DIFFERENTIAL:
+            entities = _unchanged(self._kept, message, names)
+        wanted = (spans != ABSENT) & np.array([known is None for known in entities], np.bool_)
+        if len(rows := np.flatnonzero(wanted)):
+            if is_outline:
+                began = perf_counter()
+                message = decode(message.body, wanted)
+                report.decode_seconds += perf_counter() - began
+            news = Resolver(self._matcher, message, timestamp).resolve(rows)
+            for row, resolved in zip(rows.tolist(), news, strict=True):
+                entities[row] = resolved
         return entities
 
     def _keep(
-        self, message: Message, entities: list[tuple[bytes, Resolved] | None], timestamp: int
+        self, message: Message, names: list[bytes], entities: list[Resolved | None], timestamp: int
     ) -> list[Resolved]:
         """Put a message's entities in force, and return those that are TripUpdates."""
-        differential = self._differential
-        kept = self._kept if differential else {}
-        fresh = []
-        columns = message.entities[:, [_ID, _IS_DELETED]].T.tolist()
-        for row, (entity, span, is_deleted) in enumerate(zip(entities, *columns, strict=True)):
-            name = message.text(span)
-            if differential:
-                if not name and entity:
-                    name = repr(entity[1].key or entity[1].name).encode()
-                if name in kept and kept[name].timestamp > timestamp:
-                    if entity:
-                        entity[1].outcome = Outcome.SUPERSEDED
-                        fresh.append(entity[1])
-                    continue
-                replaced = kept.pop(name, None)
-                if replaced and replaced.resolved.state:
-                    replaced.resolved.outcome = Outcome.SUPERSEDED  # counted if it is in `fresh`
-            elif name in kept:
-                name += b"\0%d" % row  # ids ought to be unique, but no update is lost over it
-            if entity and is_deleted in (ABSENT, 0):
-                kept[name] = _Kept(entity[1], entity[0], timestamp)
-                fresh.append(entity[1])
-        self._kept = kept
+        flags = message.entities["is_deleted"]
+        for row in np.flatnonzero((flags != ABSENT) & (flags != 0)).tolist():
+            if deleted := entities[row]:
+                names[row], entities[row] = names[row] or _run_name(deleted), None
+        fresh = list(filter(None, entities))
+        for entity in fresh:
+            entity.heard = timestamp
+        if self._differential:
+            for name, new in zip(names, entities, strict=True):
+                self._replace(name or (_run_name(new) if new else b""), new, timestamp)
+            return fresh
+        names = list(compress(names, entities))
+        self._kept = dict(zip(names, fresh, strict=True))
+        if len(self._kept) < len(fresh):  # ids ought to be unique, but no update is lost over it
+            self._kept = {}
+            for row, (name, entity) in enumerate(zip(names, fresh, strict=True)):
+                self._kept[name + b"\0%d" % row if name in self._kept else name] = entity
         return fresh
 
+    def _replace(self, name: bytes, new: Resolved | None, timestamp: int) -> None:
+        old = self._kept.get(name)
+        if old and old.heard > timestamp:
+            loser = new
+        else:
+            self._kept.pop(name, None)
+            loser = old if old and old.state else None
+            if new:
+                self._kept[name] = new
+        if loser:
+            loser.outcome = Outcome.SUPERSEDED  # counted if it is of this message
+
     def _choose(self) -> dict[int, Outcome]:
-        entities = [kept.resolved for kept in self._kept.values()]
-        self.said, passed_over = choose(entities, self.timestamp or 0)
+        self.said, passed_over = choose(self._kept.values(), self.timestamp or 0)
         return passed_over
 
-    def _is_over(self, entity: _Kept, now: float) -> bool:
-        state = entity.resolved.state
-        if state is None:
-            return now - entity.timestamp >= EXPIRES_AFTER
-        return span_of(self._matcher.timetable, state)[1] < now
+    def _is_over(self, entity: Resolved, now: float) -> bool:
+        if entity.state is None:
+            return now - entity.heard >= EXPIRES_AFTER
+        return span_of(self._matcher.timetable, entity.state)[1] < now
 
-    def _without_delays(self, entity: _Kept) -> _Kept | None:
+    def _without_delays(self, entity: Resolved) -> Resolved | None:
         """What holds when a feed has gone quiet: cancellations and skipped stops."""
-        state = entity.resolved.state
+        state = entity.state
         if state is None or state.change in (Change.EXTRA, Change.REPLACED):
             return None
-        resolved = entity.resolved
         if state.calls:
             skipped = as_calls(state.calls)["flags"] & SKIPPED != 0
             if not skipped.any():
@@ -230,9 +235,33 @@ class Feed:
             timetable = self._matcher.timetable
             calls = scheduled_calls(timetable, timetable.calls_of(state.trip), state.shift)
             calls["flags"][skipped] |= SKIPPED | NO_BOARD | NO_ALIGHT
-            resolved = copy(resolved)
-            resolved.state = state._replace(change=Change.RETIMED, calls=calls.tobytes())
-        return entity._replace(resolved=resolved, expired=True)
+            state = state._replace(change=Change.RETIMED, calls=calls.tobytes())
+        return replace(entity, state=state, expired=True)
+
+
+def _unchanged(
+    kept: dict[bytes, Resolved], message: Message, names: list[bytes]
+) -> list[Resolved | None]:
+    """For each entity, the one in force under its id if that has the same payload."""
+    spans, has_at = message.entities["payload"], message.body.startswith
+    starts, sizes = spans >> 32, (spans & 0xFFFF_FFFF) - (spans >> 32)
+    # Each serves once, so that an exact repeat is told apart from it.
+    olds = map(kept.copy().pop, names, repeat(None))
+    return [
+        old
+        if old and len(old.payload) == size and has_at(old.payload, start) and not old.momentary
+        else None
+        for old, start, size in zip(olds, starts.tolist(), sizes.tolist(), strict=True)
+    ]
+
+
+def _run_name(entity: Resolved) -> bytes:
+    """Stands in for a missing entity id."""
+    return repr(entity.key or entity.name).encode()
+
+
+def _digest(body: bytes) -> bytes:
+    return hashlib.sha256(body).digest()
 
 
 def _message_of(entities: list[SavedEntity]) -> bytes:

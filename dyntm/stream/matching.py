@@ -14,8 +14,8 @@ from dyntm.graph.network import Network
 from dyntm.graph.timetable import DAY, day_start, local_day
 from dyntm.stream.calls import schedule_of
 from dyntm.stream.report import Outcome, Repair
-from dyntm.stream.times import MAX_EARLY, MAX_LATE, implied_bases
-from dyntm.stream.wire import ABSENT, STOP_UPDATE, Entity, Message
+from dyntm.stream.times import JOB, MAX_EARLY, MAX_LATE, imply_bases
+from dyntm.stream.wire import ABSENT, Entity, Message
 
 MAX_DISTANCE = 12 * 3_600  # between an update without a date and the run that it is taken for
 LATEST_TIME = 1 << 33  # the year 2242; a Unix time beyond it is junk
@@ -168,11 +168,12 @@ class Matcher:
 
     def _implied_base(self, message: Message, entity: Entity, trip: int, shift: int) -> int | None:
         """The start of the service day if the run were on time: the median over its updates."""
-        updates = message.updates[entity.first_update : entity.end_update].view(STOP_UPDATE).ravel()
-        bases, calls = np.empty(len(updates), np.int64), self.timetable.calls_of(trip)
-        body = np.frombuffer(message.body, np.uint8)
-        count = implied_bases(self.schedule, body, updates, calls.start, calls.stop, bases)
-        return int(sorted(bases[:count].tolist())[count // 2]) - shift if count else None
+        job, calls = np.zeros(1, JOB), self.timetable.calls_of(trip)
+        job["first_update"], job["end_update"] = entity.first_update, entity.end_update
+        job["first_call"], job["end_call"], job["shift"] = calls.start, calls.stop, shift
+        imply_bases(self.schedule, message.octets, message.updates, job, message.scratch())
+        base: int = job["base"].item()
+        return None if base == ABSENT else base
 
     def _starting_alike(self, message: Message, entity: Entity) -> Iterable[int]:
         route = self.routes.get(message.text(entity.route_id))

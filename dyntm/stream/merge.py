@@ -1,12 +1,12 @@
 """One state for each run, out of all that is said about it. Updates are never mixed."""
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 from dyntm.graph.runs import NO_REALTIME, Change, Realtime, RunKey, RunState, split_key
 from dyntm.graph.timetable import Timetable
-from dyntm.stream.report import Outcome, Repair, Report
+from dyntm.stream.report import Outcome, Repair, Report, repairs_in
 from dyntm.stream.resolve import Resolved
 
 
@@ -39,22 +39,24 @@ def choose(entities: Collection[Resolved], timestamp: int) -> tuple[Said, dict[i
     return Said(updates, refused, timestamp), passed_over
 
 
-def tally(report: Report, entities: Iterable[Resolved], passed_over: Mapping[int, Outcome]) -> None:
-    kinds: Counter[tuple[Outcome, int]] = Counter()
-    examples: dict[tuple[Outcome, int], bytes] = {}
-    for entity in entities:
-        kind = passed_over.get(id(entity), entity.outcome), entity.repairs
-        if kind not in examples:
-            examples[kind] = entity.name
-        kinds[kind] += 1
-    for (outcome, repairs), count in kinds.items():
-        example = examples[outcome, repairs][:200].decode(errors="replace")
-        report.outcomes[outcome] += count
-        report.examples.setdefault(outcome, example)
-        for repair in Repair if outcome is Outcome.APPLIED and repairs else ():
-            if repairs & repair.bit:
-                report.repairs[repair] += count
-                report.examples.setdefault(repair, example)
+def tally(report: Report, entities: Sequence[Resolved], passed_over: Mapping[int, Outcome]) -> None:
+    outcomes = [entity.outcome for entity in entities]
+    if passed_over:
+        outcomes = list(map(passed_over.get, map(id, entities), outcomes))
+
+    def note(reason: Outcome | Repair, example: Resolved) -> None:
+        report.examples.setdefault(reason, example.name[:200].decode(errors="replace"))
+
+    report.outcomes.update(outcomes)
+    for outcome in report.outcomes:
+        note(outcome, entities[outcomes.index(outcome)])
+    applied = Outcome.APPLIED
+    repairs = [e.repairs if o is applied else 0 for e, o in zip(entities, outcomes, strict=True)]
+    for bits, count in Counter(filter(None, repairs)).items():
+        for repair in repairs_in(bits):
+            report.repairs[repair] += count
+            if repair not in report.examples:
+                note(repair, entities[repairs.index(bits)])
 
 
 def merge(timetable: Timetable, feeds: Sequence[Said], manual: Mapping[int, RunState]) -> Realtime:

@@ -48,6 +48,10 @@ class Repair(StrEnum):
 _BITS = {repair: 1 << i for i, repair in enumerate(Repair)}
 
 
+def repairs_in(bits: int) -> list[Repair]:
+    return [repair for repair, bit in _BITS.items() if bits & bit]
+
+
 class Verdict(StrEnum):
     """Of a whole message."""
 

@@ -1,57 +1,54 @@
 """From each TripUpdate, on its own, to the state of a run or the reason why it has none."""
 
-from typing import NamedTuple
+from itertools import compress, pairwise, repeat
 
 import numpy as np
 from google.transit.gtfs_realtime_pb2 import TripDescriptor
+from msgspec import Struct
 
+from dyntm.graph.arrays import Longs, Records, firsts
 from dyntm.graph.runs import CALL, Change, ExtraKey, Label, RunKey, RunState, run_key
 from dyntm.graph.timetable import day_start
 from dyntm.stream import times
-from dyntm.stream.envelope import in_seconds
+from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.matching import Match, Matcher, Unreadable, read_day, read_time
+from dyntm.stream.plain import plain_runs
 from dyntm.stream.report import Outcome
 from dyntm.stream.stop_lists import read_stop_list
-from dyntm.stream.wire import ABSENT, STOP_UPDATE, Entity, Message
+from dyntm.stream.wire import ABSENT, Entity, Message
 
 MAX_CALLS = 20_000_000  # of all the runs that one message updates
 
 _AS_SCHEDULED = {ABSENT, TripDescriptor.SCHEDULED, TripDescriptor.UNSCHEDULED}
-_NOT_RUNNING = {TripDescriptor.CANCELED: Change.CANCELLED, TripDescriptor.DELETED: Change.DELETED}
+_NOT_RUNNING: dict[int, Change] = {
+    TripDescriptor.CANCELED: Change.CANCELLED,
+    TripDescriptor.DELETED: Change.DELETED,
+}
+_OF_TIMETABLE = {*_AS_SCHEDULED, *_NOT_RUNNING, TripDescriptor.REPLACEMENT}
+_CHANGES = {times.RETIMED: Change.RETIMED, times.REROUTED: Change.REROUTED}
 _REFUSALS = {
     times.NO_STOP_MATCHED: Outcome.NO_STOP_MATCHED,
     times.RUNS_BACKWARD: Outcome.TIME_RUNS_BACKWARD,
 }
 
 
-class Resolved:
-    """It depends on nothing but the TripUpdate's bytes, unless it is `momentary`."""
+class Resolved(Struct, eq=False, gc=False):
+    """What a TripUpdate means. It depends on nothing but the payload, unless it is `momentary`."""
 
-    __slots__ = (
-        "added", "key", "momentary", "name", "outcome", "repairs", "slot", "state", "timestamp",
-        "twins",
-    )  # fmt: skip
-
-    def __init__(self, name: bytes, timestamp: int) -> None:
-        self.name = name  # for reports
-        self.timestamp = timestamp  # 0 if it has none
-        self.outcome = Outcome.APPLIED
-        self.key: RunKey | None = None
-        self.state: RunState | None = None
-        self.repairs = 0
-        self.slot: int | None = None  # the generated run that this freely starting one replaces
-        self.added = False
-        self.twins: tuple[ExtraKey, ...] = ()  # keys under which an ADDED would be this run again
-        self.momentary = False
-
-
-class _Pending(NamedTuple):
-    """A run that has a schedule, while the kernel works out its times."""
-
-    resolved: Resolved
-    match: Match
-    label: Label | None
+    payload: bytes  # the entity's trip_update field, as it was sent
+    name: bytes  # for reports
+    timestamp: int  # its own; 0 if it has none
+    key: RunKey | None
+    momentary: bool
+    outcome: Outcome = Outcome.APPLIED
+    state: RunState | None = None
+    repairs: int = 0
+    slot: int | None = None  # the generated run that this freely starting one replaces
+    added: bool = False
+    twins: tuple[ExtraKey, ...] = ()  # keys under which an ADDED would be this run again
+    heard: int = 0  # the timestamp of the last message that had it
+    expired: bool = False  # only its cancellation or its skipped stops are left
 
 
 class Resolver:
@@ -60,34 +57,44 @@ class Resolver:
     def __init__(self, matcher: Matcher, message: Message, now: int) -> None:
         self._matcher, self._message, self._now = matcher, message, now
         self._timetable = matcher.timetable
-        self._pending: list[_Pending] = []
-        self._jobs: list[int] = []
-        self._calls = 0
+        # Runs that have a schedule wait here until the kernel has worked out their times.
+        self._waiting: list[Resolved] = []
+        self._labels: list[Label | None] = []
+        self._jobs: list[tuple[int, ...]] = []
 
-    def resolve(self, rows: list[int]) -> list[Resolved]:
-        entities = map(Entity._make, self._message.entities[rows].tolist())
-        resolved = [self._begin(entity) for entity in entities]
-        if self._pending:
-            self._finish()
+    def resolve(self, rows: Longs) -> list[Resolved]:
+        entities = self._message.entities[rows]
+        payloads, names = (self._message.texts(entities[name]) for name in ("payload", "trip_id"))
+        plain = plain_runs(self._matcher, self._message, entities, names, self._now)
+        stamps = np.maximum(entities["timestamp"], 0)
+        stamps[stamps >= MILLISECONDS] //= 1_000
+        columns = (column.tolist() for column in (stamps, plain.keys, plain.used_clock))
+        resolved = list(map(Resolved, payloads, names, *columns))
+        self._waiting = list(compress(resolved, plain.found.tolist()))
+        self._labels = [None] * len(self._waiting)
+        others = np.flatnonzero(~plain.found)
+        for i, entity in zip(others.tolist(), entities[others].tolist(), strict=True):
+            self._begin(Entity._make(entity), resolved[i])
+        if self._waiting:
+            jobs = plain.jobs
+            self._finish(np.append(jobs, np.array(self._jobs, times.JOB)) if self._jobs else jobs)
         return resolved
 
-    def _begin(self, entity: Entity) -> Resolved:
+    def _begin(self, entity: Entity, resolved: Resolved) -> None:
         text, matcher = self._message.text, self._matcher
-        name = text(entity.trip_id) or text(entity.route_id) + b" " + text(entity.start_time)
-        resolved = Resolved(name, max(0, in_seconds(entity.timestamp)))
-        matcher.used_clock = False
+        resolved.name = resolved.name or text(entity.route_id) + b" " + text(entity.start_time)
+        resolved.key, matcher.used_clock = None, False
         try:
             resolved.outcome = self._interpret(entity, resolved)
         except Unreadable:
             resolved.outcome = Outcome.INVALID_DESCRIPTOR
         resolved.momentary = matcher.used_clock
-        return resolved
 
     def _interpret(self, entity: Entity, resolved: Resolved) -> Outcome:
         kind = entity.relationship
         if entity.modified_trip != ABSENT:
             return Outcome.MODIFIED_TRIP
-        if kind in _AS_SCHEDULED or kind in _NOT_RUNNING or kind == TripDescriptor.REPLACEMENT:
+        if kind in _OF_TIMETABLE:
             return self._of_timetable(entity, resolved)
         template = self._matcher.trips.get(self._message.text(entity.trip_id))
         resolved.added = kind == TripDescriptor.ADDED
@@ -181,44 +188,43 @@ class Resolver:
         first_call = self._timetable.trips.first_call
         first, end = first_call.item(match.trip), first_call.item(match.trip + 1)
         dated = self._message.text(entity.start_date) or self._message.text(entity.new_start_date)
-        self._jobs += (
-            entity.first_update, entity.end_update, first, end,
+        self._jobs.append((
+            entity.first_update, entity.end_update, first, end, match.trip, match.day,
             day_start(self._matcher.zone, match.day), match.shift,
-            times.MAX_LATE_ON_STATED_DAY if dated else times.MAX_LATE, entity.delay, self._calls,
-            0, match.repairs,
-        )  # fmt: skip
-        self._calls += end - first
-        if self._calls > MAX_CALLS:
-            raise BadMessage(f"the message is about runs with over {MAX_CALLS:,} calls in all")
-        self._pending.append(_Pending(resolved, match, label))
+            times.MAX_LATE_ON_STATED_DAY if dated else times.MAX_LATE, entity.delay, match.repairs,
+            0, 0,
+        ))  # fmt: skip
+        self._waiting.append(resolved)
+        self._labels.append(label)
 
-    def _finish(self) -> None:
-        message, part, size = self._message, self._matcher.part, CALL.itemsize
-        jobs = np.array(self._jobs, np.int64).view(times.JOB)
-        calls = np.empty(self._calls, CALL)
+    def _finish(self, jobs: Records) -> None:
+        sizes = jobs["end_call"] - jobs["first_call"]
+        if sizes.sum() > MAX_CALLS:
+            raise BadMessage(f"the message is about runs with over {MAX_CALLS:,} calls in all")
+        first = firsts(sizes)
+        jobs["first_out"], calls = first[:-1], np.empty(first[-1], CALL)
+        message, schedule = self._message, self._matcher.schedule
         times.expect_times(
-            self._matcher.schedule,
-            np.frombuffer(message.body, np.uint8),
-            message.updates.view(STOP_UPDATE).ravel(),
-            jobs,
-            np.empty(int((jobs["end_update"] - jobs["first_update"]).max()), np.int64),
-            calls,
+            schedule, message.octets, message.updates, jobs, message.scratch(), calls
         )
-        packed = calls.tobytes()
-        ends = [*(jobs["first_out"] * size).tolist(), len(packed)]
-        changes = {times.RETIMED: Change.RETIMED, times.REROUTED: Change.REROUTED}
-        columns = (jobs["result"].tolist(), jobs["repairs"].tolist(), ends, ends[1:])
-        for (resolved, match, label), result, repairs, start, end in zip(
-            self._pending, *columns, strict=False
+
+        packed, results = calls.tobytes(), jobs["result"].tolist()
+        fields = zip(
+            repeat(self._matcher.part),
+            *(jobs[name].tolist() for name in ("trip", "day", "shift")),
+            map(_CHANGES.get, results),
+            [packed[start:end] for start, end in pairwise((first * CALL.itemsize).tolist())],
+            self._labels,
+        )
+        states = map(tuple.__new__, repeat(RunState), fields)  # RunState(...) is thrice as slow
+        for resolved, result, repairs, state in zip(
+            self._waiting, results, jobs["repairs"].tolist(), states, strict=True
         ):
             if result in _REFUSALS:
                 resolved.outcome, resolved.repairs, resolved.twins = _REFUSALS[result], 0, ()
             else:
-                change = Change.EXTRA if label else changes[result]
                 resolved.repairs = repairs
-                resolved.state = RunState(
-                    part, match.trip, match.day, match.shift, change, packed[start:end], label
-                )
+                resolved.state = state._replace(change=Change.EXTRA) if state.label else state
 
 
 def _decoded(text: bytes) -> str:

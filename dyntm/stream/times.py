@@ -3,7 +3,6 @@
 An event is *given* by the update or *filled* from those. A filled event never moves a given one.
 """
 
-import numpy as np
 from google.transit.gtfs_realtime_pb2 import TripUpdate
 
 from dyntm.graph.arrays import Bytes, Longs, Records
@@ -16,10 +15,10 @@ from dyntm.graph.runs import (
     SKIPPED,
 )
 from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
-from dyntm.stream.calls import Schedule, absolute, lateness, put_in_order, which_call
+from dyntm.stream.calls import Schedule, absolute, lateness, put_in_order, sort, which_call
 from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.report import Repair
-from dyntm.stream.wire import ABSENT
+from dyntm.stream.wire import ABSENT, long_record, wide
 
 MAX_EARLY = 3_600
 MAX_LATE = 12 * 3_600
@@ -32,13 +31,11 @@ LAST_STOP_RELATIONSHIP: int = TripUpdate.StopTimeUpdate.UNSCHEDULED
 NOT_SERVED: int = TripUpdate.StopTimeUpdate.StopTimeProperties.NONE
 
 RETIMED, REROUTED, NO_STOP_MATCHED, RUNS_BACKWARD = range(4)
-JOB_FIELDS = (
-    "first_update", "end_update", "first_call", "end_call",
+JOB = long_record(
+    "first_update", "end_update", "first_call", "end_call", "trip", "day",
     "base", "shift",  # the start of the service day, and the run's seconds after its trip
-    "max_late", "delay", "first_out",
-    "result", "repairs",  # written by the kernel
+    "max_late", "delay", "repairs", "first_out", "result",
 )  # fmt: skip
-JOB = np.dtype([(name, np.int64) for name in JOB_FIELDS], align=True)
 
 _NO_DATA = 1 << 16  # a flag of a call, only while its times are worked out
 _DROPPED, _MOVED = Repair.STOP_UPDATE_DROPPED.bit, Repair.PLATFORM_CHANGED.bit
@@ -62,11 +59,13 @@ def _given_delay(time: int, delay: int, scheduled: int, max_late: int) -> tuple[
 
 
 @piece
-def with_service(flags: int, ban: int, service: int) -> int:
-    """A call's flags after a realtime pickup or drop-off type."""
-    if not 0 <= service <= 3:
-        return flags
-    return flags | ban if service == NOT_SERVED else flags & ~ban
+def _with_service(flags: int, pickup: int, drop_off: int) -> int:
+    """A call's flags after a realtime pickup and drop-off type."""
+    if 0 <= pickup <= 3:
+        flags = flags | NO_BOARD if pickup == NOT_SERVED else flags & ~NO_BOARD
+    if 0 <= drop_off <= 3:
+        flags = flags | NO_ALIGHT if drop_off == NOT_SERVED else flags & ~NO_ALIGHT
+    return flags
 
 
 @piece
@@ -92,8 +91,7 @@ def _take_given(
         if update.relationship == STOP_SKIPPED:
             call.flags |= SKIPPED | NO_BOARD | NO_ALIGHT
             continue
-        flags = with_service(call.flags, NO_BOARD, update.pickup)
-        flags = with_service(flags, NO_ALIGHT, update.drop_off)
+        flags = _with_service(call.flags, update.pickup, update.drop_off)
         if stop != call.stop or call.flags & ~flags:
             result, job.repairs = REROUTED, job.repairs | (_MOVED if stop != call.stop else 0)
         call.stop, call.flags = stop, flags
@@ -117,7 +115,7 @@ def _take_given(
 
 
 @piece
-def _raise_given(out: Records) -> int:
+def raise_given(out: Records) -> int:
     """Make the given events rise. Returns the most by which one had to be raised."""
     highest, most = -(1 << 40), 0
     for i in range(len(out)):
@@ -194,7 +192,7 @@ def expect_times(
         job.delay, repairs = _plausible(job.delay, job.max_late)
         job.repairs |= repairs
         job.result = _take_given(s, body, updates, jobs, j, order, out)
-        raised = _raise_given(out)
+        raised = raise_given(out)
         if raised > MAX_RAISE:
             job.result = RUNS_BACKWARD
         elif raised:
@@ -204,18 +202,20 @@ def expect_times(
 
 
 @kernel
-def implied_bases(
-    s: Schedule, body: Bytes, updates: Records, first_call: int, end_call: int, out: Longs
-) -> int:
-    """For each absolute time, the Unix time from which the calls would count if it were on time.
+def imply_bases(s: Schedule, body: Bytes, updates: Records, jobs: Records, scratch: Longs) -> None:
+    """Set each job's `base` to what it would be if the run were on time, or to ABSENT.
 
-    Returns how many there are.
+    Each absolute time implies one, and the median is taken.
     """
-    count = 0
-    for u in range(len(updates)):
-        if updates[u].relationship != STOP_SKIPPED and updates[u].relationship != STOP_NO_DATA:
-            call, _, _ = which_call(s, body, updates, u, first_call, end_call, ABSENT)
-            base = lateness(s, updates, u, call, 0) if call >= 0 else ABSENT
-            if base != ABSENT:
-                out[count], count = base, count + 1
-    return count
+    for j in range(len(jobs)):
+        job, count = jobs[j], wide(0)
+        job.base = ABSENT
+        for u in range(job.first_update, job.end_update):
+            if updates[u].relationship != STOP_SKIPPED and updates[u].relationship != STOP_NO_DATA:
+                call = which_call(s, body, updates, u, job.first_call, job.end_call, job.base)[0]
+                base = lateness(s, updates, u, call, job.shift) if call >= 0 else ABSENT
+                if base != ABSENT:
+                    scratch[count], count = base, count + 1
+        if count:
+            sort(scratch, count)
+            job.base = scratch[count // 2]

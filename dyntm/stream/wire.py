@@ -8,13 +8,14 @@ or has the wrong wire type is skipped. Unlike the bindings, it keeps an unknown 
 A text is held as `start << 32 | end`, its place in the body.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple, cast
 
 import numpy as np
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
-from dyntm.graph.arrays import Bytes, Longs
+from dyntm.graph.arrays import Bools, Bytes, Longs, Records
 from dyntm.graph.jit import kernel, piece
 from dyntm.stream.envelope import refusal
 from dyntm.stream.errors import BadMessage
@@ -22,6 +23,9 @@ from dyntm.stream.errors import BadMessage
 ABSENT = -(1 << 63)
 MAX_ENTITIES = 1_000_000
 MAX_STOP_UPDATES = 5_000_000
+
+# numba compiles a function anew for each constant and each width of integer that it is given.
+wide = cast(Callable[[int], int], np.int64)
 
 
 class Header(NamedTuple):
@@ -66,7 +70,11 @@ class StopUpdate(NamedTuple):
     drop_off: int
 
 
-STOP_UPDATE = np.dtype([(name, np.int64) for name in StopUpdate._fields], align=True)
+def long_record(*fields: str) -> np.dtype[np.void]:
+    return np.dtype([(name, np.int64) for name in fields], align=True)
+
+
+ENTITY, STOP_UPDATE = long_record(*Entity._fields), long_record(*StopUpdate._fields)
 
 _TRIP, _STOP = "entity.trip_update.", "entity.trip_update.stop_time_update."
 _COLUMNS = {
@@ -104,11 +112,12 @@ _COLUMNS = {
 }
 
 # What to do with a field.
-_SKIP, _INT64, _INT32, _UINT32, _TEXT, _MESSAGE, _ENTITY, _STOP_UPDATE = range(8)
+_SKIP, _INT64, _INT32, _UINT32, _TEXT, _MESSAGE, _ENTITY, _TRIP_UPDATE, _STOP_UPDATE = range(9)
 _VARINT, _FIXED64, _DELIMITED, _GROUP, _END_GROUP, _FIXED32 = range(6)
 _TAGS = 128  # every field that we read has a one-byte tag
 _MAX_DEPTH = 100
 _MALFORMED, _FULL = -1, -2
+ALL, NONE = np.ones(1, np.bool_), np.zeros(1, np.bool_)
 _ENTITY_WIDTH, _UPDATE_WIDTH = len(Entity._fields), len(StopUpdate._fields)
 _ACTIONS = {
     FieldDescriptor.TYPE_INT32: _INT32,
@@ -131,7 +140,7 @@ def _schema() -> Longs:
             if not any(wanted == path or wanted.startswith(path + ".") for wanted in _COLUMNS):
                 continue
             row = StopUpdate if path.startswith(_STOP) else Entity if path[0] == "e" else Header
-            rows = {"entity.": _ENTITY, _STOP: _STOP_UPDATE}
+            rows = {"entity.": _ENTITY, _TRIP: _TRIP_UPDATE, _STOP: _STOP_UPDATE}
             action = rows.get(path + ".", _ACTIONS.get(field.type, _INT64))
             kinds[kind][field.number << 3 | (_DELIMITED if action >= _TEXT else _VARINT)] = (
                 action,
@@ -152,7 +161,7 @@ def _varint(body: Bytes, at: int, end: int) -> tuple[int, int]:
     """The value and the place after it, which is past `end` if it is malformed."""
     value = shift = 0
     while at < end and shift < 70:
-        byte = np.int64(body[at])
+        byte = wide(body[np.uint64(at)])  # unsigned, to spare the test for a negative index
         value |= (byte & 127) << shift
         at, shift = at + 1, shift + 7
         if byte < 128:
@@ -160,22 +169,19 @@ def _varint(body: Bytes, at: int, end: int) -> tuple[int, int]:
     return 0, end + 1
 
 
-@piece
-def _new_row(cells: Longs, row: int, width: int) -> None:
-    for cell in range(row, row + width):
-        cells[cell] = ABSENT
-
-
 @kernel
-def _read(body: Bytes, schema: Longs, cells: Longs, room: int, stack: Longs) -> tuple[int, int]:
+def _read(
+    body: Bytes, schema: Longs, wanted: Bools, cells: Longs, room: int, stack: Longs
+) -> tuple[int, int]:
     """`cells` takes the header, `room` entities, and then stop updates. Returns the two counts.
 
     `stack` has a row for each open message: its kind, end, row in `cells`, and closing tag.
     """
     first_update = (room + 1) * _ENTITY_WIDTH
-    at = depth = entities = updates = row = closing = 0
+    at = depth = entities = updates = row = closing = wide(0)
     kind, end = 1, len(body)
-    _new_row(cells, 0, _ENTITY_WIDTH)
+    for cell in range(_ENTITY_WIDTH):
+        cells[cell] = ABSENT
     while True:
         start = at
         if at < end:
@@ -233,7 +239,8 @@ def _read(body: Bytes, schema: Longs, cells: Longs, room: int, stack: Longs) -> 
                 return _FULL, 0
             entities += 1
             row = entities * _ENTITY_WIDTH
-            _new_row(cells, row, _ENTITY_WIDTH)
+            for cell in range(_ENTITY_WIDTH):
+                cells[np.uint64(row + cell)] = ABSENT
             cells[row] = cells[row + 1] = updates
         elif action == _STOP_UPDATE:
             cells[row + 1] = updates + 1
@@ -241,31 +248,48 @@ def _read(body: Bytes, schema: Longs, cells: Longs, room: int, stack: Longs) -> 
             if row + _UPDATE_WIDTH > len(cells):
                 return _FULL, 0
             updates += 1
-            _new_row(cells, row, _UPDATE_WIDTH)
+            for cell in range(_UPDATE_WIDTH):
+                cells[np.uint64(row + cell)] = ABSENT
         elif column >= 0:
             seen = cells[row + column]
             cells[row + column] = (start if seen == ABSENT else seen >> 32) << 32 | end
+            if action == _TRIP_UPDATE and not wanted[min(entities, len(wanted)) - 1]:
+                at = end
 
 
 class Message(NamedTuple):
     body: bytes
+    octets: Bytes  # the body, for kernels
     header: Header
-    entities: Longs  # a row of `Entity` each
-    updates: Longs  # a row of `StopUpdate` each
+    entities: Records  # ENTITY
+    updates: Records  # STOP_UPDATE
 
     def text(self, span: int) -> bytes:
         """Empty if absent."""
         return self.body[span >> 32 : span & 0xFFFF_FFFF] if span != ABSENT else b""
 
+    def texts(self, spans: Longs) -> list[bytes]:
+        """ABSENT gives an empty slice, since its lower half is 0."""
+        body, starts, ends = self.body, (spans >> 32).tolist(), (spans & 0xFFFF_FFFF).tolist()
+        return [body[start:end] for start, end in zip(starts, ends, strict=True)]
 
-def decode(body: bytes) -> Message:
+    def scratch(self) -> Longs:
+        """Room for a number for each stop update."""
+        return np.empty(len(self.updates), np.int64)
+
+
+def decode(body: bytes, wanted: Bools = ALL) -> Message:
+    """Of a TripUpdate that is not `wanted`, only the payload is noted, and nothing is checked.
+
+    `wanted` is by entity, and its last value stands for all that follow.
+    """
     entities, updates = len(body) // 128 + 8, len(body) // 20 + 8
-    stack = np.empty((_MAX_DEPTH, 4), np.int64)
+    octets, stack = np.frombuffer(body, np.uint8), np.empty((_MAX_DEPTH, 4), np.int64)
     while True:
         entities, updates = min(entities, MAX_ENTITIES), min(updates, MAX_STOP_UPDATES)
         split = (entities + 1) * _ENTITY_WIDTH
         cells = np.empty(split + updates * _UPDATE_WIDTH, np.int64)
-        counts = _read(np.frombuffer(body, np.uint8), _SCHEMA, cells, entities, stack)
+        counts = _read(octets, _SCHEMA, wanted, cells, entities, stack)
         if counts[0] != _FULL:
             break
         if (entities, updates) == (MAX_ENTITIES, MAX_STOP_UPDATES):
@@ -277,9 +301,5 @@ def decode(body: bytes) -> Message:
     header = Header(*cells[: len(Header._fields)].tolist())
     if counts[0] == _MALFORMED or header.span == ABSENT:
         raise refusal(body, parsed=counts[0] != _MALFORMED)
-    return Message(
-        body,
-        header,
-        cells[_ENTITY_WIDTH:split].reshape(-1, _ENTITY_WIDTH)[: counts[0]],
-        cells[split:].reshape(-1, _UPDATE_WIDTH)[: counts[1]],
-    )
+    rows = cells[_ENTITY_WIDTH:split].view(ENTITY), cells[split:].view(STOP_UPDATE)
+    return Message(body, octets, header, rows[0][: counts[0]], rows[1][: counts[1]])
