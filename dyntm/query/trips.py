@@ -67,7 +67,7 @@ def find_run(
         for key in extras
         if day in (None, key.day) and (key.start == (start or 0) or not key.start)
     ]
-    if trips and not (keys and day):
+    if trips and not (keys and (day or start)):
         keys += _of_timetable(snapshot, trips[0], day, start, now)
     keys = keys or [key for key in extras if day in (None, key.day) and start is None]
     if not keys:
@@ -95,9 +95,8 @@ def _of_timetable(
     by_frequency = bool(timetable.starts.headway[starts.start])
     if by_frequency and start is None and len(starts) > 1:
         first, last = (start_time_text(int(time)) for time in departs[[0, -1]])
-        message = (
-            f"`start_time`: this trip runs many times a day, from {first} to {last}. Say which."
-        )
+        name = catalog.trips.public[trip]
+        message = f"`start_time`: trip {name!r} runs from {first} to {last}. Say which run."
         raise RequestError(Reason.AMBIGUOUS_TRIP, message, "start_time", [first, last])
     if day is None:
         today = local_day(zone, now)

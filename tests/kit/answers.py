@@ -63,7 +63,7 @@ class Answers:
         for run in self.recorded.get("runs", []):
             shown = planner.trip(run["trip_id"], service_date=run.get("service_date"))
             times = [[unix(call.arrival.time), unix(call.departure.time)] for call in shown.calls]
-            status = "updated" if "service_date" in run else "extra"
+            status = "updated" if run.get("service_date") else "extra"
             expected = (status, run["times"]) if run["times"] else ("cancelled", times)
             if (shown.status, times) != expected:
                 faults.append(f"{run['trip_id']} is {shown.status} at {times}, not {expected}")

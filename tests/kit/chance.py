@@ -4,11 +4,14 @@ Times lie on a coarse grid and stops are few, so that ties, overtaking and loops
 """
 
 import os
+from functools import lru_cache
+from itertools import permutations
 
 from hypothesis import HealthCheck, Phase, settings
 
 from tests.kit.clock import gtfs_time, moment
 from tests.kit.messages import cancel, duplicate, stop, update
+from tests.kit.printed import METRES_PER_DEGREE
 from tests.kit.slow.router import Query, reach
 
 STEP = 59.9  # metres: a minute's walk at the speed used here, clear of any doubt in rounding
@@ -48,6 +51,7 @@ def city(rng):
         "timetable": "\n\n".join(blocks),
         "stops": "\n".join(stop_lines),
         "transfers": "\n".join(rules),
+        "files": {"pathways.txt": _pathways(rng, stops)},
         "now": moment(f"{rng.choice(DAYS)} 00:00") + base,
         "min_transfer": rng.choice([0, 60, 120, 120, 300]),
         "walk_radius": rng.choice([0, 130, 250, 250]),
@@ -56,8 +60,8 @@ def city(rng):
     }
 
 
-def query(rng, world, now, **fixed):
-    """A query, with each of the restrictions now and then."""
+def query(rng, world, now, points=False, **fixed):
+    """A query, with each of the restrictions now and then; coordinates only if `points`."""
     schedule = world.schedule
     places = list(schedule.stops)
     params = {
@@ -79,9 +83,13 @@ def query(rng, world, now, **fixed):
     time = now + days * 86_400 + minutes * 60 + rng.choice([0] * 6 + [-1, 1])
     if rng.random() < 0.75:
         # Left to chance, most journeys would be a walk or a single ride.
-        reached = reach(world, Query(params["from_"], None, now - 300, horizon=5_400))
+        reached = _reached(world, params["from_"], now)
         weights = [0.1 + 4 * transfers**2 for _, transfers in reached.values()]
         params["to"] = rng.choices(list(reached), weights)[0]
+    for end in ("from_", "to"):
+        if points and rng.random() < 0.15:
+            near, north = schedule.stops[params[end]], rng.randint(-9, 9) * STEP + 17.3
+            params[end] = f"{float(near['stop_lat']) + north / METRES_PER_DEGREE:.8f},13"
     return Query(time=time, **params | fixed)
 
 
@@ -103,13 +111,22 @@ def entities(rng, world, now, new_arcs=True):
             start = now - world.schedule.day_start(run.day) + 60 * rng.randint(0, 40)
             if start >= 0:
                 late = _stop_updates(rng, world, run, absolute=False)
-                found.append(duplicate(run.trip, name, gtfs_time(start), *late, date=run.day))
+                start += 1 + "xyz".index(name)  # so that no two copies share a name
+                named = {"date": run.day, "id": name}
+                added = update(run.trip, *late, kind="ADDED", start=gtfs_time(start), **named)
+                copy = duplicate(run.trip, name, gtfs_time(start), *late, **named)
+                found.append(rng.choice([added, copy, copy]))
         else:
             route, day = rng.choice(list(world.schedule.routes)), world.schedule.date(now)
             calls = _stated_calls(rng, world, now)
             kind = rng.choice(["NEW", "ADDED"])
             found.append(update(name, *calls, kind=kind, route=route, date=day, id=name))
     return _shuffled(rng, found)
+
+
+@lru_cache(maxsize=64)
+def _reached(world, place, now):
+    return reach(world, Query(place, None, now - 300, horizon=3_600))
 
 
 def _shuffled(rng, items):
@@ -131,6 +148,14 @@ def _stops(rng):
             marked = f"wheelchair_boarding={rng.choice([0, 0, 0, 1, 2])}"
             lines.append(f"{letter}{n} station={letter} at={rng.randint(0, 3) * STEP:.1f} {marked}")
     return names, lines
+
+
+def _pathways(rng, stops):
+    rows = ["from_stop_id,to_stop_id,is_bidirectional,traversal_time"]
+    for one, other in permutations(stops, 2):
+        if one[0] == other[0] and rng.random() < 0.25:
+            rows.append(f"{one},{other},{rng.choice([0, 1])},{rng.choice([0, 60, 120, 420])}")
+    return "\n".join(rows)
 
 
 def _pattern(rng, stops, others):
@@ -168,7 +193,8 @@ def _trip(rng, pattern, base, bans):
     cells += [f"days={rng.choice(SERVICES)}", f"wheelchair_accessible={rng.choice([0, 1, 1, 2])}"]
     is_frequent = not in_block and rng.random() < 0.1
     if is_frequent:
-        cells.append(f"every=600 until={gtfs_time(start + rng.choice([1200, 1500]))} exact_times=1")
+        until = gtfs_time(start + rng.choice([1200, 1500]))
+        cells.append(f"every=600 until={until} exact_times={rng.choice([0, 1])}")
     cells.append(f"block_id={f'k{start % 2}' if in_block else ''}")
     return " ".join(cells), served, is_frequent
 
@@ -211,6 +237,7 @@ def _seats(rng, trips):
 
 def _update(rng, world, run, new_arcs):
     name = {"date": run.day, "start": None if run.start is None else gtfs_time(run.start)}
+    name["id"] = f"{run.trip} {run.day} {run.start}"
     roll = rng.random()
     if roll < 0.1:
         return cancel(run.trip, **name)
@@ -220,7 +247,14 @@ def _update(rng, world, run, new_arcs):
         calls = _stated_calls(rng, world, run.calls[0].departure)
         return update(run.trip, *calls, kind="REPLACEMENT", **name)
     late = rng.choice([None] * 4 + [60 * rng.randint(-10, 20)])
-    return update(run.trip, *_stop_updates(rng, world, run, new_arcs), delay=late, **name)
+    name["date"] = rng.choice([run.day, run.day, None])
+    if run.start is not None and rng.random() < 0.5:
+        # Free only if the trip's times are not exact. The first run may be left far behind.
+        is_first = run.start == world.schedule.starts(run.trip)[0]
+        start = max(0, run.start + rng.choice([-120, 60, 240, -420 if is_first else -60]))
+        name["start"], run = gtfs_time(start), world.schedule.run(run.trip, run.day, start)
+    stops, kind = _stop_updates(rng, world, run, new_arcs), rng.choice([None] * 5 + ["UNSCHEDULED"])
+    return update(run.trip, *stops, delay=late, kind=kind, **name)
 
 
 def _stop_updates(rng, world, run, moves=False, absolute=True):

@@ -32,6 +32,10 @@ class Twins:
         self.live = self.scheduled.given(runs)
         return outcomes
 
+    def has_ended(self, entity):
+        runs, _ = realtime.resolve(self.scheduled.schedule, message(entity, timestamp=self.now))
+        return bool(runs) and runs[0].calls[-1].arrival < self.now
+
     def check_plan(self, query, realtime=True):
         world = self.live if realtime else self.scheduled
         journeys = self.city.planner.plan(**params(query), realtime=realtime).journeys

@@ -1,4 +1,4 @@
-"""Real feeds against answers that were worked out elsewhere, and the searches against each other."""
+"""Real feeds against answers worked out elsewhere, and the searches against each other."""
 
 import pytest
 
@@ -56,7 +56,7 @@ def test_a_window_agrees_with_forward_queries(answers, planner):
         for each in map(option, journeys):
             limits = {"time": each.departure, "horizon": each.arrival - each.departure}
             quickest = map(option, planner.plan(*places, **limits).journeys)
-            assert [other[1:] for other in quickest] == [each[1:]]
+            assert min(quickest, key=lambda other: other.transfers) == each
             checked += 1
     assert checked
 

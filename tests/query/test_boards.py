@@ -88,3 +88,9 @@ def test_reach_follows_realtime(city):
     city.apply(delay("r1", at="P1", minutes=10))
     assert "C" not in city.reach("A", "07:45")
     assert city.reach("A", "07:45", realtime=False)["C"] == ("08:15", 1)
+
+
+def test_a_call_that_only_sets_down_stays_off_the_board_when_it_is_skipped():
+    city = network("red A B C \n r1 08:00 08:10!in 08:20")
+    city.apply(skip("r1", "B"))
+    assert city.departures("B", horizon=3_600) == []

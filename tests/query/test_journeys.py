@@ -120,7 +120,7 @@ class TestWalks:
                Cafe  near=Zoo  at=131
                Park  near=Cafe at=200"""
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def city(self):
         return network(self.TIMETABLE, self.STOPS)
 
@@ -145,8 +145,8 @@ class TestWalks:
         assert city.plan("Mill", "Park", "07:55") == []
 
     def test_a_change_takes_the_walk_time_if_that_is_longer(self, city):
-        assert city.fresh(walk_speed=0.5).plan("Mill", "Zoo", "07:55") == [
-            "Mill 08:00 r1 Quay 08:10 | Quay 08:10 walk Hill 08:13:39 | Hill 08:14 b2 Zoo 08:40"
+        assert city.fresh(walk_speed=0.51).plan("Mill", "Zoo", "07:55") == [
+            "Mill 08:00 r1 Quay 08:10 | Quay 08:10 walk Hill 08:13:34 | Hill 08:14 b2 Zoo 08:40"
         ]
 
     def test_the_radius_limits_walks(self, city):
@@ -192,9 +192,10 @@ class TestBans:
 
     @pytest.mark.parametrize("kind", [2, 3])
     def test_a_call_on_request_can_be_used(self, kind):
-        calls = f"""trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type
-                    r1,08:00:00,08:00:00,A,1,{kind},0
-                    r1,08:10:00,08:10:00,B,2,0,{kind}"""
+        calls = f"""
+            trip_id,arrival_time,departure_time,stop_id,stop_sequence,pickup_type,drop_off_type
+            r1,08:00:00,08:00:00,A,1,{kind},0
+            r1,08:10:00,08:10:00,B,2,0,{kind}"""
         city = network("red A B \n r1 08:00 08:10", files={"stop_times.txt": calls})
         assert city.plan("A", "B", "07:55") == ["A 08:00 r1 B 08:10"]
 

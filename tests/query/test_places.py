@@ -109,7 +109,8 @@ def test_stops_near_a_point_come_nearest_first(city):
 
 
 def test_a_platform_names_its_station(city):
-    stops = {s.stop_id: s for s in city.planner.stops(near=position(30_020), limit=3).stops}
-    assert (stops["P2"].station_id, stops["P2"].platform) == ("P", "2")
-    assert (stops["P"].is_station, stops["P2"].is_station) == (True, False)
+    (platform,) = city.planner.stops(near=position(30_020), limit=1).stops
+    (station,) = city.planner.stops("Grand Central", limit=1).stops
+    assert (platform.stop_id, platform.station_id, platform.platform) == ("P2", "P", "2")
+    assert (station.stop_id, station.is_station, platform.is_station) == ("P", True, False)
     assert city.journeys("m2", "P")[0].legs[0].to.platform == "1"

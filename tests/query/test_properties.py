@@ -31,7 +31,7 @@ def states(rng):
 def test_each_criterion_finds_the_best_journeys(arrive_by, rng):
     for twins in states(rng):
         for _ in range(8):
-            query = chance.query(rng, twins.live, twins.now, arrive_by=arrive_by)
+            query = chance.query(rng, twins.live, twins.now, points=True, arrive_by=arrive_by)
             for criterion in ("pareto", "earliest", "fewest_transfers"):
                 twins.check_plan(replace(query, criterion=criterion))
         twins.check_plan(query, realtime=False)
@@ -43,7 +43,7 @@ def test_a_window_has_every_journey_that_no_other_beats(rng):
     for twins in states(rng):
         for _ in range(12):
             fixed = {"window": rng.choice([0, 300, 1_200, 3_600]), "arrive_by": rng.random() < 0.5}
-            twins.check_plan(chance.query(rng, twins.live, twins.now, **fixed))
+            twins.check_plan(chance.query(rng, twins.live, twins.now, points=True, **fixed))
 
 
 @chance.examples(20)
@@ -64,6 +64,5 @@ def test_via_finds_the_best_journeys_through_its_places(rng):
 def test_reach_and_departures_list_what_the_twin_lists(rng):
     for twins in states(rng):
         for _ in range(8):
-            query = chance.query(rng, twins.live, twins.now)
-            twins.check_reach(query)
-            twins.check_departures(query)
+            twins.check_reach(chance.query(rng, twins.live, twins.now, points=True))
+            twins.check_departures(chance.query(rng, twins.live, twins.now))

@@ -166,7 +166,7 @@ class TestFrequencies:
 
     def test_runs_start_at_each_headway_strictly_before_the_end(self):
         city = network(self.TIMETABLE)
-        assert city.departures("B", "04:00", limit=4) == [
+        assert city.departures("B", "04:00", limit=4, horizon=30 * 3_600) == [
             "08:07 f1",
             "08:27 f1",
             "08:47 f1",

@@ -87,6 +87,14 @@ def test_a_body_that_is_no_message_changes_nothing(city, body):
     assert board(city) == ["08:05 T", "09:00 U"]
 
 
+def test_damage_inside_one_update_is_found_when_the_others_are_unchanged(city):
+    city.apply(delay("T", minutes=5))
+    body = message(delay("T", minutes=5), cancel("U???"), timestamp="07:30:01")
+    with pytest.raises(dyntm.BadMessage):
+        city.planner.apply(body.replace(b"\x0a\x04U???\x20", b"\x0a\x7fU???\x20"))
+    assert (board(city), feed(city).timestamp) == (["08:05 T", "09:00 U"], city.now)
+
+
 class TestDifferential:
     def test_entities_are_kept_by_id_and_replaced_whole(self, city):
         city.apply(update("T", stop("B", kind="SKIPPED"), delay=300, id="1"), differential=True)
@@ -121,6 +129,13 @@ class TestDifferential:
             if minutes <= 50:
                 assert board(city)[0] == "08:05 T"
         assert city.planner.status().graph.updated_runs == 0
+
+    def test_an_older_message_is_applied_entity_by_entity(self, city):
+        city.apply(delay("T", minutes=5), differential=True)
+        late = delay("T", minutes=9), delay("U", minutes=7)
+        report = city.apply(*late, timestamp="07:29:50", differential=True)
+        assert +report.outcomes == {"applied": 1, "superseded": 1}
+        assert (board(city), feed(city).timestamp) == (["08:05 T", "09:07 U"], city.now)
 
     def test_a_full_message_clears_what_was_kept(self, city):
         city.apply(delay("T", minutes=5), differential=True)
@@ -200,7 +215,7 @@ class TestAge:
         assert board(city) == ["08:00 T", "09:07 U"]
         assert (feed(city, "dead").stale, feed(city, "alive").stale) == (True, False)
 
-    def test_a_message_that_old_on_arrival_is_reported_with_a_hint(self, city):
-        assert not city.apply(delay("T", minutes=5), timestamp="07:20").accepted
-        assert board(city) == ON_TIME
-        assert "--replay" in feed(city).last_error
+    def test_a_message_that_old_on_arrival_is_reported_and_only_its_cancellations_hold(self, city):
+        report = city.apply(delay("T", minutes=5), cancel("U"), timestamp="07:20")
+        assert (report.verdict, report.accepted) == ("too_old", False)
+        assert board(city) == ["08:00 T", "09:00 U cancelled"]

@@ -54,6 +54,7 @@ def test_unscheduled_on_an_ordinary_trip_is_as_scheduled(city):
 class TestExtra:
     @pytest.mark.parametrize("kind", ["NEW", "ADDED"])
     def test_it_joins_every_search_without_a_rebuild_and_goes_again(self, city, kind):
+        assert city.plan("A", "E", "11:00", arrive_by=True) == []  # builds the backward graph
         builds = city.planner.status().graph.builds
         city.apply(extra("X", "C 10:25, E 10:40", kind=kind, route="line"))
         journey = "A 10:00 T C 10:20 | C 10:25 X E 10:40"
@@ -163,6 +164,11 @@ class TestDuplicated:
     def test_it_runs_on_the_stated_date(self, city):
         city.apply(duplicate("T", "X", "05:00", date="2026-03-03"))
         assert city.plan("A", "D", "12:00") == ["A 05:00+1 X D 05:30+1"]
+
+    def test_without_properties_the_descriptors_start_names_the_copy(self, city):
+        city.apply(update("T", kind="DUPLICATED", start="11:25", date=MONDAY))
+        assert city.trip("T", start_time="11:25:00") == "A 11:25, B 11:35-11:40, C 11:45, D 11:55"
+        assert city.trip("T") == SCHEDULE
 
     def test_the_template_may_have_an_update_of_its_own(self, city):
         report = city.apply(cancel("T"), duplicate("T", "X", "10:25", date=MONDAY))

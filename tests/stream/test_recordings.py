@@ -36,22 +36,30 @@ def test_the_share_of_updates_that_apply(name, expected):
 
 
 def test_a_duplicated_trip_can_be_ridden():
-    copies = [
-        (now, body, entity.trip_update.trip_properties.trip_id)
-        for now, body in recorded("soundtransit-link-2023").items()
-        for entity in rt.FeedMessage.FromString(body).entity
-        if entity.trip_update.trip.schedule_relationship == rt.TripDescriptor.DUPLICATED
-    ]
-    assert copies
-    for now, body, trip_id in copies:
-        planner = load("soundtransit-link-2023", now)
+    """This producer names a copy by its template's id and its own start time.
+
+    In the first message the copy's times fall by over ten minutes, and it is refused.
+    """
+    messages, ridden = recorded("soundtransit-link-2023"), 0
+    planner = load("soundtransit-link-2023", min(messages))
+    assert planner.apply(messages.pop(min(messages))).outcomes["time_runs_backward"] == 1
+    for now, body in messages.items():
+        planner.set_now(now)
         planner.apply(body)
-        run = planner.trip(trip_id)
-        first, last = run.calls[0], run.calls[-1]
-        leaves = first.departure.time.isoformat()
-        (journey,) = planner.plan(first.stop_id, last.stop_id, time=leaves).journeys
-        assert run.status == "extra"
-        assert [leg.trip_id for leg in journey.legs] == [trip_id]
+        for trip in (each.trip_update.trip for each in rt.FeedMessage.FromString(body).entity):
+            if trip.schedule_relationship != rt.TripDescriptor.DUPLICATED:
+                continue
+            run = planner.trip(trip.trip_id, start_time=trip.start_time)
+            first, last = run.calls[-2:]
+            leaves = first.departure.time.isoformat()
+            journeys = planner.plan(first.stop_id, last.stop_id, time=leaves, window=0).journeys
+            assert run.status == "extra"
+            (ride,) = journeys[0].legs
+            assert (ride.from_.time, ride.to.time) == (first.departure.time, last.arrival.time)
+            if ride.start_time != trip.start_time:  # the template may be just as good
+                assert first.departure.time == first.departure.scheduled
+            ridden += ride.start_time == trip.start_time
+    assert ridden >= 4
 
 
 def test_a_replay_rebuilds_nothing_and_ends_as_its_last_message_alone_would():

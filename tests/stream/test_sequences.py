@@ -21,6 +21,7 @@ def random_twins(rng):
 
 
 def check_against_fresh(rng, twins, in_force):
+    assert twins.city.planner.status().graph.builds == 1
     fresh = twins.city.fresh()
     fresh.apply(*in_force)
     for _ in range(10):
@@ -32,7 +33,7 @@ def check_against_fresh(rng, twins, in_force):
             ]
         twins.check_departures(query)
     graphs = [city.planner.status().graph for city in (twins.city, fresh)]
-    assert len({(graph.builds, graph.updated_runs) for graph in graphs}) == 1
+    assert graphs[0].updated_runs == graphs[1].updated_runs
 
 
 @chance.examples(20)
@@ -61,7 +62,7 @@ def test_differential_messages_add_up_to_one_full_message(rng):
         sent = [*news.values(), *gone * differential]
         note(f"then, {differential=}: {sent}")
         twins.city.apply(*sent, differential=differential)
-        in_force = {name: in_force[name] for name in kept} | news
+        in_force = {n: in_force[n] for n in kept if not twins.has_ended(in_force[n])} | news
         twins.expect(in_force.values())
         twins.check_runs()
     check_against_fresh(rng, twins, in_force.values())

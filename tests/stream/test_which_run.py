@@ -191,6 +191,11 @@ class TestTwoForOneRun:
         city.apply(second, first)
         assert city.trip("T") == "A 08:09, B 08:19, C 08:29"
 
+    def test_a_refused_update_does_not_supersede_a_valid_one(self, city):
+        report = city.apply(delay("T", minutes=1), delay("T", at="Nowhere", minutes=9))
+        assert +report.outcomes == {"applied": 1, "no_stop_matched": 1}
+        assert city.trip("T") == "A 08:01, B 08:11, C 08:21"
+
     def test_the_newer_timestamp_wins(self, city):
         newer = delay("T", minutes=1, timestamp="07:29:50", id="a")
         older = delay("T", minutes=9, timestamp="07:29:40", id="b")

@@ -3,6 +3,8 @@
 from itertools import pairwise, product
 from typing import NamedTuple
 
+from msgspec.structs import replace
+
 from dyntm.query.protocol import Ride, Walk
 from tests.kit.clock import seconds
 from tests.kit.slow.router import Option
@@ -53,7 +55,18 @@ def _require(holds, fault):
         raise Fault(fault)
 
 
+def _with_points_named(query, journey):
+    """Coordinates have no stop_id. Here they go by the text that the query has for them."""
+    legs = list(journey.legs)
+    for n, end, place in ((0, "from_", query.from_), (-1, "to", query.to)) if legs else ():
+        if (visit := getattr(legs[n], end)).stop_id is None:
+            _require([visit.lat, visit.lon] == list(map(float, place.split(","))), "wrong point")
+            legs[n] = replace(legs[n], **{end: replace(visit, stop_id=place)})
+    return replace(journey, legs=legs)
+
+
 def _check(world, query, journey, further):
+    journey = _with_points_named(query, journey)
     _check_totals(world, query, journey)
     _check_walks(world, query, journey)
     readings = [_readings(world, leg) for leg in journey.legs if isinstance(leg, Ride)]

@@ -37,7 +37,7 @@ def resolve(schedule, body):
         chosen[run] = run, update
     for run, update in chosen.values():
         try:
-            runs.append(_updated(schedule, run, update))
+            runs += [_updated(schedule, run, update), *_displaced(schedule, run)]
             outcomes["applied"] += 1
         except Refused as refusal:
             outcomes[refusal.args[0]] += 1
@@ -100,6 +100,13 @@ def _which_run(schedule, update, now):
             trip.trip_id, date.fromisoformat(new.start_date), seconds(new.start_time)
         )
         return replace(run, trip=new.trip_id, start=None, kind="NEW")
+    if kind == "ADDED":
+        if seconds(trip.start_time) + schedule.day_start(stated) in (
+            schedule.run(trip.trip_id, stated, start).calls[0].departure
+            for start in schedule.starts(trip.trip_id)
+        ):
+            raise Refused("extra_trip_exists")
+        return replace(schedule.run(trip.trip_id, stated, seconds(trip.start_time)), kind="NEW")
     start = seconds(trip.start_time) if trip.trip_id in schedule.frequencies else None
     days = [stated] if stated else [schedule.date(now) + n * ONE_DAY for n in (-2, -1, 0, 1)]
     days = [day for day in days if schedule.operates(trip.trip_id, day)]
@@ -111,9 +118,20 @@ def _which_run(schedule, update, now):
         return max(run.calls[0].departure - when, when - run.calls[-1].arrival, 0)
 
     runs = [run for run in runs if stated or gap(run) <= 12 * HOUR]
-    if not runs or start not in schedule.starts(trip.trip_id):
+    is_free = start is not None and schedule.frequencies[trip.trip_id][0]["exact_times"] != "1"
+    if not runs or not (is_free or start in schedule.starts(trip.trip_id)):
         raise Refused("unknown_trip")
     return min(runs, key=gap)
+
+
+def _displaced(schedule, run):
+    """The generated run, if any, whose place a freely starting one takes."""
+    if run.start is None or run.kind == "NEW":
+        return []
+    nearest = min(schedule.starts(run.trip), key=lambda start: abs(start - run.start))
+    if 0 < 2 * abs(nearest - run.start) <= int(schedule.frequencies[run.trip][0]["headway_secs"]):
+        return [replace(schedule.run(run.trip, run.day, nearest), kind="DELETED")]
+    return []
 
 
 def _updated(schedule, run, update):

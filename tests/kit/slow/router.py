@@ -123,11 +123,12 @@ def _choose(options, walk, time, query):
         options = {option._replace(departure=time) for option in options} | set(on_foot)
     elif on_foot:
         options = {option for option in options if option.arrival - option.departure < walk}
+        options |= set(on_foot)
     if query.criterion == "earliest":
         options = {option._replace(transfers=0) for option in options}
     best = [option for option in options if not any(other.beats(option) for other in options)]
     if query.window is not None:
-        best = [option for option in best if option.departure <= time + query.window] + on_foot
+        best = [option for option in best if option.departure <= time + query.window]
     if query.criterion == "fewest_transfers":
         best = [one for one in best if all(one.transfers <= other.transfers for other in best)]
     return sorted(best, key=lambda option: (option.arrival, option.transfers))

@@ -7,7 +7,7 @@ import zipfile
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -53,6 +53,11 @@ class Run:
     def runs(self):
         return self.kind not in ("CANCELED", "DELETED")
 
+    @cached_property
+    def vehicle(self):
+        """All that a transfer rule can tell about it."""
+        return f"{self.trip} {self.route} {self.kind}"
+
 
 class Schedule:
     def __init__(self, path):
@@ -81,7 +86,9 @@ class Schedule:
         if (file := root / f"{name}.txt").exists():
             reader = csv.reader(io.StringIO(file.read_bytes().decode("utf-8-sig"), newline=""))
             header = [column.strip() for column in next(reader, [])]
-            yield from (dict(zip(header, row, strict=False)) for row in reader if row)
+            yield from (
+                dict(zip(header, map(str.strip, row), strict=False)) for row in reader if row
+            )
 
     def is_station(self, stop):
         return self.stops[stop].get("location_type") == "1"
@@ -92,8 +99,8 @@ class Schedule:
         return parent if parent in self.stops else stop
 
     def place(self, stop):
-        """The stops that an id stands for."""
-        if self.is_station(stop):
+        """The stops that an id stands for. Coordinates, as `lat,lon`, stand for themselves."""
+        if stop in self.stops and self.is_station(stop):
             return {row["stop_id"] for row in self._platforms.get(stop, [])} or {stop}
         return {stop}
 
@@ -106,12 +113,16 @@ class Schedule:
 
     def metres(self, one, other):
         (lat1, lon1), (lat2, lon2) = (
-            [math.radians(float(self.stops[stop][name])) for name in ("stop_lat", "stop_lon")]
-            for stop in (one, other)
+            [math.radians(float(degrees)) for degrees in self._position(place)]
+            for place in (one, other)
         )
         along, across = math.sin((lat2 - lat1) / 2), math.sin((lon2 - lon1) / 2)
         chord = math.sqrt(along**2 + math.cos(lat1) * math.cos(lat2) * across**2)
         return 2 * 6_371_000 * math.asin(chord)
+
+    def _position(self, place):
+        row = self.stops.get(place)
+        return (row["stop_lat"], row["stop_lon"]) if row else place.split(",")
 
     def date(self, when):
         return datetime.fromtimestamp(when, self.zone).date()

@@ -25,6 +25,7 @@ class World:
         self._links = {}
         self._rules = {}
         self._seats = {}
+        self._paths = _shortest_paths(schedule.rows("pathways"))
         for row in schedule.transfers:
             if row["transfer_type"] in ("4", "5"):
                 self._seats[row["from_trip_id"], row["to_trip_id"]] = row["transfer_type"] == "4"
@@ -62,7 +63,7 @@ class World:
 
     def link(self, one, other, off=None, on=None):
         """(walk time, change time) from run `off` at one stop to run `on` at another, or None."""
-        key = one, other, off and (off.trip, off.route), on and (on.trip, on.route)
+        key = one, other, off and off.vehicle, on and on.vehicle
         if key not in self._links:
             self._links[key] = self._link(one, other, off, on)
         return self._links[key]
@@ -119,10 +120,29 @@ class World:
             and self._seats.get((before.trip, after.trip), True)
         ]
 
+    def _around(self, place):
+        """The stops that coordinates lead to."""
+        schedule = self.schedule
+        if place in schedule.stops:
+            return {place}
+        metres = {
+            s: schedule.metres(place, s) for s in schedule.stops if not schedule.is_station(s)
+        }
+        nearest = [stop for stop in sorted(metres, key=metres.get)[:5] if metres[stop] <= 2_000]
+        return {stop for stop in metres if metres[stop] <= self.walk_radius} or set(nearest)
+
     def _link(self, one, other, off, on):
         station = self.schedule.station
         metres = self.schedule.metres(one, other)
         walk = math.ceil(metres / self.walk_speed)
+        if not (one in self.schedule.stops and other in self.schedule.stops):
+            points = one not in self.schedule.stops and other not in self.schedule.stops
+            near = self._around(one) & self._around(other) or (
+                points and metres <= self.walk_radius
+            )
+            return (walk, walk) if near else None
+        if one != other and station(one) == station(other):
+            walk = self._paths.get((one, other), walk)
         default = walk, max(walk, self.min_transfer)
         rulings = []
         for ends in product({one, station(one)}, {other, station(other)}):
@@ -140,11 +160,25 @@ class World:
         return default if near or station(one) == station(other) else None
 
 
+def _shortest_paths(pathways):
+    times = {}
+    for row in pathways:
+        ends = row["from_stop_id"], row["to_stop_id"]
+        for pair in [ends, ends[::-1]][: 1 + int(row["is_bidirectional"])]:
+            times[pair] = min(times.get(pair, math.inf), int(row["traversal_time"]))
+    for middle, one, other in product({stop for pair in times for stop in pair}, repeat=3):
+        through = times.get((one, middle), math.inf) + times.get((middle, other), math.inf)
+        if through < times.get((one, other), math.inf):
+            times[one, other] = through
+    return times
+
+
 def _names(row, side, run):
     """What the row names on that side: `trip`, `route` or nothing; None if it is not this run."""
     for what in ("trip", "route"):
         if wanted := row.get(f"{side}_{what}_id"):
-            return what if run and getattr(run, what) == wanted else None
+            is_copy = run and what == "trip" and run.kind == "NEW"
+            return what if run and getattr(run, what) == wanted and not is_copy else None
     return ""
 
 
