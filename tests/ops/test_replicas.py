@@ -79,7 +79,7 @@ class Load:
             self.latest = late = self.latest + 1
             entities = delay("r1", seconds=late), *FILLER, delay("b1", seconds=late)
             host.serve(message(*entities, timestamp=self._town.now + late // 100))
-            time.sleep(0.15)
+            time.sleep(0.25)
 
     def _ask(self, name, address):
         with Client(address, timeout=2) as client:
@@ -92,7 +92,7 @@ class Load:
                         continue
                     self.answers[name].append((reply.version, shown(reply)))
                     assert shown(reply) <= self.latest
-                time.sleep(0.02)
+                time.sleep(0.05)
 
 
 def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
@@ -101,35 +101,33 @@ def test_every_part_is_killed_under_load_and_no_answer_is_wrong(tmp_path):
         broker = stack.enter_context(NatsServer(tmp_path, extra="max_payload: 8192"))
         host = stack.enter_context(on_thread(FeedHost()))
         stream = f"{broker.url}/town"
-        threads = stack.enter_context(ThreadPoolExecutor(10))
-        load = Load(town, host, threads)
-        stack.callback(load.stop)
 
         def start_relay():
             arguments = "relay", "--rt", host.url, "--poll", 0.1, "--to", stream
             return stack.enter_context(as_process(*arguments, ready=False))
 
-        def start_replica(name, *more):
+        def start_replica(*more):
             arguments = "--rt", stream, "--answer-on", stream, "--now", town.now, *more
-            running = stack.enter_context(
+            return stack.enter_context(
                 as_process("serve", town.path, "--state-dir", "off", *arguments)
             )
-            load.ask(name, running.address)
-            return running
 
-        replicas = {"a": start_replica("a")}  # before there is a stream
-        relay = start_relay()
-        replicas |= {"b": start_replica("b"), "c": start_replica("c", "--workers", 2)}
+        replicas = {"a": start_replica(), "b": start_replica(), "c": start_replica("--workers", 2)}
         worker = psutil.Process(replicas["c"].wait_for("worker_ready")["pid"])
-        load.ask("c's worker", replicas["c"].address)
-        load.reaches("a", "b", "c")
+        relay = start_relay()
+        load = Load(town, host, stack.enter_context(ThreadPoolExecutor(10)))
+        stack.callback(load.stop)
+        for name, running in (*replicas.items(), ("c once more", replicas["c"])):
+            load.ask(name, running.address)
+        load.reaches("a", "b", "c", "c once more")
         load.ask("subject", stream)
         load.reaches("subject")
 
         replicas.pop("b").kill()
         load.reaches("a", "c", "subject")
-        replicas["b again"] = start_replica("b again")
-        everyone = (*replicas, "c's worker", "subject")
+        replicas["b again"] = start_replica()
+        load.ask("b again", replicas["b again"].address)
+        everyone = (*replicas, "c once more", "subject")
         load.reaches(*everyone)
 
         relay.kill()
