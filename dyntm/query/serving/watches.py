@@ -173,12 +173,12 @@ class Watches:
                 nothing = query.answer._replace(version=backend.version, journeys=b"[]")
                 self._publish(group, nothing, True, error.message)
                 return
-            self._publish(group, query.answer, False, None)
+            self._publish(group, query.answer, query.has_passed(backend.now()), None)
             # Ordinary queries go first. A lower thread priority would not do: a thread that
             # loses the processor while it holds the GIL stops all the others.
             if self._busy():
                 time.sleep(min(time.thread_time() - started, 0.05))
-        if query.has_passed(now):
+        elif query.has_passed(now):
             self._publish(group, query.answer, True, None)
 
     def _publish(self, group: _Group, answer: Answer, ended: bool, error: str | None) -> None:
