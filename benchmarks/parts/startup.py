@@ -21,8 +21,10 @@ _SCRIPT = "{}\nimport time\nbegan = time.perf_counter()\n{}\nprint(time.perf_cou
 
 
 def measure(setup: Setup) -> dict[str, Any]:
-    _in_new_process(*_STEPS["cached_kernels"])  # which fills the cache
+    if os.environ.pop("PYTHONDONTWRITEBYTECODE", None):  # an installed package has bytecode
+        os.environ["PYTHONPYCACHEPREFIX"] = str(setup.work / "bytecode")
     trials = {name: partial(_in_new_process, *step) for name, step in _STEPS.items()}
+    medians(trials, 1)  # which fills the caches
     results = medians(trials, min(3, setup.effort.rounds))
     city = feed(setup, setup.feeds[0])
     for start in ("first_start", "restart"):

@@ -12,7 +12,7 @@ from benchmarks.ours import engine_for, planning
 from benchmarks.plan import CRITERIA, Setup
 from benchmarks.timing import medians
 
-STRETCH = 0.25  # of the effort's seconds, for each count of threads in each round
+STRETCH = 0.15  # of the effort's seconds, for each count of threads in each round
 
 
 def measure(setup: Setup) -> dict[str, Any]:

@@ -32,7 +32,8 @@ def sizing(data: Any) -> str:
     rows = [
         row("Connections a day", lambda one: number(round(one["connections"]))),
         row("Stops", lambda one: number(round(one["stops"]))),
-        row("From launch to ready, from the zip", lambda one: duration(one["start"])),
+        row("Loading the zip", lambda one: duration(one["load"])),
+        row("A restart, from launch to ready", lambda one: duration(one["restart"])),
         row("Memory in service", lambda one: size(one["held"])),
         row("Memory at its peak", lambda one: size(one["peak"])),
         row("An `earliest` query", lambda one: duration(one["earliest"])),
@@ -49,7 +50,8 @@ def sizing(data: Any) -> str:
 def _measured(row: dict[str, Any]) -> dict[str, float]:
     daemon = row["daemon"]
     return {
-        **{key: row[key] for key in ("connections", "stops", "trips")},
-        **{key: daemon[key] for key in ("start", "held", "peak", "message")},
+        **{key: row[key] for key in ("connections", "stops", "trips", "load")},
+        **{key: daemon[key] for key in ("restart", "held", "message")},
+        "peak": max(daemon["peak"], row["empty"] + row["peak"]),
         **daemon["query"],
     }

@@ -56,9 +56,9 @@ def test_the_socket_is_judged_only_where_the_peer_takes_over_a_millisecond(peer,
 
 
 def network(size, delay=1.0):
-    daemon = {"start": size, "held": size * GIB, "peak": size * GIB, "message": 0.1}
+    daemon = {"restart": size, "held": size * GIB, "peak": size * GIB, "message": 0.1}
     return {
-        **dict.fromkeys(("connections", "stops", "trips", "load", "peak", "held"), size),
+        **dict.fromkeys(("connections", "stops", "trips", "load", "empty", "peak", "held"), size),
         "delay": delay,
         "daemon": {**daemon, "query": {"earliest": size / 1_000, "pareto": size / 500}},
     }
