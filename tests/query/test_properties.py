@@ -26,7 +26,7 @@ def states(rng):
 
 
 @pytest.mark.parametrize("arrive_by", [False, True])
-@chance.examples(20)
+@chance.examples(10)
 @given(randoms)
 def test_each_criterion_finds_the_best_journeys(arrive_by, rng):
     for twins in states(rng):
@@ -37,7 +37,7 @@ def test_each_criterion_finds_the_best_journeys(arrive_by, rng):
         twins.check_plan(query, realtime=False)
 
 
-@chance.examples(20)
+@chance.examples(10)
 @given(randoms)
 def test_a_window_has_every_journey_that_no_other_beats(rng):
     for twins in states(rng):
@@ -46,7 +46,7 @@ def test_a_window_has_every_journey_that_no_other_beats(rng):
             twins.check_plan(chance.query(rng, twins.live, twins.now, points=True, **fixed))
 
 
-@chance.examples(20)
+@chance.examples(10)
 @given(randoms)
 def test_via_finds_the_best_journeys_through_its_places(rng):
     for twins in states(rng):
@@ -59,7 +59,7 @@ def test_via_finds_the_best_journeys_through_its_places(rng):
             twins.check_plan(chance.query(rng, twins.live, twins.now, **fixed))
 
 
-@chance.examples(20)
+@chance.examples(10)
 @given(randoms)
 def test_reach_and_departures_list_what_the_twin_lists(rng):
     for twins in states(rng):

@@ -87,6 +87,29 @@ class TestExtra:
         city.apply(update("X", *stops, kind="NEW"))
         assert city.trip("X") == "A 10:05, D 10:30, E 10:40"
 
+    def test_its_stops_are_sorted_and_may_state_a_schedule_bans_and_a_platform(self, city):
+        due = {"scheduled_time": city.time("10:05"), "delay": 120}
+        stops = [
+            stop("D", seq=3, arr={"time": 1_000 * city.time("10:40")}, assigned_stop_id="E"),
+            stop("A", seq=1, dep=due),
+            stop("B", seq=2, arr="10:20", pickup_type="NONE", drop_off_type="NONE"),
+        ]
+        report = city.apply(update("X", *stops, kind="NEW"))
+        assert +report.repairs == {"updates_reordered": 1, "milliseconds": 1}
+        assert city.trip("X") == "A 10:07, B 10:20, E 10:40"
+        (ride,) = city.journeys("A", "E")[0].legs
+        assert (ride.from_.scheduled.timestamp(), ride.to.scheduled) == (
+            city.time("10:05"),
+            ride.to.time,
+        )
+        assert city.plan("B", "E") == [] and city.plan("A", "B", "10:01") == ["A 11:00 U B 11:10"]
+
+    def test_without_a_date_it_belongs_to_the_day_on_which_it_starts(self, city):
+        stops = stop("Nowhere", dep="23:50"), stop("A", dep="00:10+1"), stop("E", arr="00:30+1")
+        city.apply(update("X", *stops, stop("D", arr="00:30+30"), kind="NEW"))
+        assert str(city.planner.trip("X").service_date) == "2026-03-03"
+        assert city.trip("X") == "A 00:10, E 00:30"
+
     def test_a_later_message_may_retime_and_reroute_it(self, city):
         for calls in ("A 10:05, E 10:40", "A 10:06, E 10:45", "B 10:06, A 10:10-10:11, E 10:50"):
             city.apply(extra("X", calls))

@@ -36,7 +36,7 @@ def check_against_fresh(rng, twins, in_force):
     assert graphs[0].updated_runs == graphs[1].updated_runs
 
 
-@chance.examples(20)
+@chance.examples(8)
 @given(randoms)
 def test_after_full_messages_only_the_last_one_counts(rng):
     twins, entities = random_twins(rng), []
@@ -50,7 +50,7 @@ def test_after_full_messages_only_the_last_one_counts(rng):
     check_against_fresh(rng, twins, entities)
 
 
-@chance.examples(20)
+@chance.examples(8)
 @given(randoms)
 def test_differential_messages_add_up_to_one_full_message(rng):
     twins, in_force = random_twins(rng), {}

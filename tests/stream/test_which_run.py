@@ -3,7 +3,13 @@
 import pytest
 from google.transit import gtfs_realtime_pb2 as rt
 
-from tests.kit.messages import cancel, delay, stop, update
+from dyntm.ingest.combine import combine
+from dyntm.ingest.load import load
+from dyntm.ingest.options import LoadOptions
+from dyntm.ops.engine import Engine
+from dyntm.query.protocol import TripRequest
+from tests.kit.clock import moment
+from tests.kit.messages import cancel, delay, message, stop, update
 from tests.kit.network import network
 
 SATURDAY, SUNDAY, MONDAY, TUESDAY = "2026-02-28", "2026-03-01", "2026-03-02", "2026-03-03"
@@ -219,6 +225,23 @@ class TestTwoForOneRun:
         city.apply(delay("T", minutes=1, timestamp="07:29:50"), feed="a", timestamp="07:29:55")
         city.apply(delay("T", minutes=9, timestamp="07:29:00"), feed="b")
         assert city.trip("T") == "A 08:01, B 08:11, C 08:21"
+
+
+def test_a_feed_is_matched_to_its_own_timetable_in_its_own_zone():
+    cities = {
+        "east": network("red A B \n T 08:00 08:10"),
+        "west": network(
+            "red B A \n T 07:00 07:10", "A at=90000 \n B at=95000", zone="Europe/London"
+        ),
+    }
+    timetable = combine([load(city.path, LoadOptions(name))[0] for name, city in cities.items()])
+    engine = Engine(timetable, lambda: moment("07:30"), {"rt": "west"})
+    engine.receive("rt", message(update("T", stop("A", arr="08:13"))))
+    runs = [engine.answer("trip", TripRequest(trip_id=f"{name}:T")) for name in cities]
+    assert [(run.status, run.calls[1].arrival.time.isoformat()) for run in runs] == [
+        ("scheduled", "2026-03-02T08:10:00+01:00"),
+        ("updated", "2026-03-02T07:13:00+00:00"),
+    ]
 
 
 def test_other_kinds_of_entity_and_modified_trips_are_skipped():
