@@ -149,7 +149,9 @@ class RelayMetrics:
             "Unix time of the last message, or 0.",
             ["feed"],
             registry=registry,
-        ).labels(feed).set_function(lambda: publisher.timestamp or 0)
+        ).labels(feed).set_function(
+            lambda: (publisher.envelope and publisher.envelope.timestamp) or 0
+        )
         self.publishes = by_result("dyntm_relay_publishes", "Attempts to store, by result.")
         self.latency = prometheus.Histogram(
             "dyntm_relay_latency_seconds",

@@ -4,6 +4,7 @@ import asyncio
 import time
 from typing import NamedTuple, NoReturn
 
+from dyntm.stream.envelope import Envelope
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.sources.base import FetchError, Limits, PollResult, too_large
 from dyntm.stream.sources.clock import Clock
@@ -39,14 +40,13 @@ class Backlog:
         self._to_fold = asyncio.Event()
         self.waiting = asyncio.Event()  # set while `take` has something to return
 
-    async def add(self, body: bytes, received: float) -> int | None:
-        """For a producer that can wait. Gives the message's timestamp, or raises `BadMessage`."""
+    async def add(self, body: bytes, envelope: Envelope, received: float) -> None:
+        """Fold a message in now: for a producer that can wait."""
         async with self._lock:
-            await asyncio.to_thread(self._digest.add, body)
+            await asyncio.to_thread(self._digest.add, body, envelope)
             if self._since is None:
                 self._since = received
             self.waiting.set()
-            return self._digest.stated
 
     def put(self, body: bytes, received: float) -> None:
         """Leave a message, gzipped or not, for `run` to fold: for a producer that cannot."""

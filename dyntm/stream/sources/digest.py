@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
-from dyntm.stream.envelope import in_seconds, open_envelope
+from dyntm.stream.envelope import Envelope, in_seconds, open_envelope
 from dyntm.stream.sources.clock import Clock
 
 HOUR = 3600
@@ -37,7 +37,6 @@ class Digest:
         self, limit: int, clock: Clock = time.time, *, monotonic: Clock = time.monotonic
     ) -> None:
         self.dropped = 0  # entities given up to stay within `limit` bytes
-        self.stated: int | None = None  # the timestamp of the last message added
         self._limit = limit
         self._clock = clock
         self._monotonic = monotonic
@@ -58,10 +57,13 @@ class Digest:
         """Speak for the whole feed from now on: what was never added does not exist."""
         self._full = True
 
-    def add(self, body: bytes) -> bool:
-        """Fold a message in, or raise `BadMessage`. True if it replaced all before it."""
-        stated, differential = open_envelope(body)
-        self.stated, now = stated, self._clock()
+    def add(self, body: bytes, envelope: Envelope | None = None) -> bool:
+        """Fold a message in, or raise `BadMessage`. True if it replaced all before it.
+
+        A caller that has its `envelope` saves a parse.
+        """
+        stated, differential = envelope or open_envelope(body)
+        now = self._clock()
         believed = stated if stated is not None and stated <= now + MAX_AHEAD else None
         if not differential and self._is_straggler(believed):
             # Whether it counts depends on the consumer's clock, so it is passed on beside the rest.

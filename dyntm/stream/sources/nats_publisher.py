@@ -11,6 +11,7 @@ import uuid
 from collections.abc import Callable
 from contextlib import suppress
 
+from dyntm.stream.envelope import Envelope, open_envelope
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.sources.base import DEFAULT_LIMITS, MIB, FetchError, Limits, PollResult, too_large
 from dyntm.stream.sources.bursts import Backlog
@@ -49,7 +50,7 @@ class NatsPublisher:
         self._address = NatsAddress(address, named=True)
         self.name = self._address.name
         self.feed = self._address.path
-        self.timestamp: int | None = None  # of the last message taken
+        self.envelope: Envelope | None = None  # of the last message taken
         self._log = Log(self.feed)
         self._report = report
         self._published = published
@@ -68,8 +69,9 @@ class NatsPublisher:
         """Take a message, or raise `BadMessage`. It never waits for the broker."""
         if body == self._last_body:
             return
-        self.timestamp = await self._backlog.add(body, received)
-        self._last_body = body
+        envelope = await asyncio.to_thread(open_envelope, body)
+        await self._backlog.add(body, envelope, received)
+        self._last_body, self.envelope = body, envelope
         self._stored.clear()
 
     async def flush(self) -> None:
@@ -111,7 +113,10 @@ class NatsPublisher:
         burst = await self._backlog.take()
         if self._unsent is None and burst.messages:
             self._unsent = burst.received
-        replaced = [await asyncio.to_thread(state.add, body) for body in burst.messages]
+        replaced = []
+        for body in burst.messages:
+            envelope = self.envelope if body is self._last_body else None
+            replaced.append(await asyncio.to_thread(state.add, body, envelope))
         if state.dropped:
             lost, state.dropped = f"{state.dropped} entities were lost: the feed's state", 0
             burst.faults.append(too_large(self._limits.unpacked, lost))
