@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from dyntm.graph.arrays import Ints, Longs, Records, firsts, grouped
+from dyntm.graph.bundle import bundle
 from dyntm.graph.layout import (
     GROUP,
     MAX_MEMBERS,
     PATTERN,
     RUN,
     SIZED_BY,
+    SLOTS,
     SPAN,
     TIMES,
     Graph,
@@ -19,7 +21,7 @@ from dyntm.graph.layout import (
 from dyntm.graph.network import Network
 from dyntm.graph.retime import lay_out
 from dyntm.graph.selection import select_runs
-from dyntm.graph.timetable import NO_BOARD
+from dyntm.graph.timetable import NO_BOARD, Links
 
 _DTYPES = {
     "patterns": PATTERN, "groups": GROUP, "runs": RUN, "times": TIMES,
@@ -36,6 +38,7 @@ class Frame:
     origin: int  # Unix time; the span's start
     end: int
     backward: bool
+    links: Links  # of this direction, as a bundle
     sizes: Sizes  # without extra runs
     key_of: Longs  # [run]
     known_keys: Longs  # ascending
@@ -50,12 +53,12 @@ def build(network: Network, start: int, end: int, backward: bool) -> tuple[Frame
         seat_from, seat_to = seat_to, seat_from
     which = keys & 0xFFFF_FFFF
     trip = timetable.starts.trip[which]
-    departs, arrives = (base - start + times[which] for times in timetable.spans)
+    leaves, arrives = (base - start + times[which] for times in timetable.spans)
     continues = np.zeros(len(keys), np.int32)
     continues[seat_from] = 1
 
     kind = network.pattern[trip] * 2 + continues
-    order = np.lexsort((-departs, -arrives, kind) if backward else (arrives, departs, kind))
+    order = np.lexsort((-leaves, -arrives, kind) if backward else (arrives, leaves, kind))
     run_of = np.empty(len(keys), np.int32)
     run_of[order] = np.arange(len(keys))
     trip = trip[order]
@@ -78,20 +81,21 @@ def build(network: Network, start: int, end: int, backward: bool) -> tuple[Frame
     first_seat, by_run = grouped(run_of[seat_from], len(keys))
     leaving = np.zeros(len(timetable.nodes.stop), SPAN)
     empty = {name: np.zeros(0, _DTYPES.get(name, np.int32)) for name in SIZED_BY}
-    graph = Graph(leaving=leaving, first_seat=first_seat, seats=run_of[seat_to][by_run], **empty)
+    seats, departs = run_of[seat_to][by_run], np.zeros(0, np.int64)
+    graph = Graph(leaving=leaving, departs=departs, first_seat=first_seat, seats=seats, **empty)
     spare = min(_SPARE_CELLS, sizes.cells // 8)
     graph = with_room(
         graph, Sizes(*(size + spare // 8 for size in sizes[:-1]), sizes.cells + spare)
     )
     place(graph, nothing, patterns, runs)
-    lay_out(graph, 0, sizes.patterns, network.schedule, timetable.calls.node, backward)
+    lay_out(bundle(graph), 0, sizes.patterns, network.schedule, timetable.calls.node, backward)
 
-    groups = graph.groups[: sizes.groups]
-    boardable = np.flatnonzero(groups["flags"] & NO_BOARD == 0)
-    first, by_tail = grouped(groups["tail"][boardable], len(leaving))
+    boardable = np.flatnonzero(graph.groups["flags"][: sizes.groups] & NO_BOARD == 0)
+    first, by_tail = grouped(graph.tail[boardable], len(leaving))
     leaving["start"], leaving["end"] = first[:-1], first[1:]
     graph.out[: len(boardable)] = boardable[by_tail]
-    return Frame(network, start, end, backward, sizes, keys[order], keys, run_of), graph
+    links = bundle(network.links(backward))
+    return Frame(network, start, end, backward, links, sizes, keys[order], keys, run_of), graph
 
 
 def _pattern_starts(kind: Ints) -> Longs:
@@ -115,6 +119,10 @@ def with_room(graph: Graph, sizes: Sizes) -> Graph:
         if len(array) < (needed := getattr(sizes, size)):
             longer[name] = np.zeros(max(needed, len(array) + len(array) // 32), array.dtype)
             longer[name][: len(array)] = array
+    if "groups" in longer:
+        rows = graph.departs.reshape(SLOTS, len(graph.departs) // SLOTS)
+        more = -(-len(longer["groups"]) // 64) - rows.shape[1]
+        longer["departs"] = np.pad(rows, ((0, 0), (0, more))).ravel()
     return graph._replace(**longer) if longer else graph
 
 

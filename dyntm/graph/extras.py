@@ -12,6 +12,7 @@ import numpy as np
 
 from dyntm.graph.arrays import Ints, Longs, Records, firsts, ranges
 from dyntm.graph.build import Frame, place, sizes_with, with_room
+from dyntm.graph.bundle import bundle
 from dyntm.graph.layout import PATTERN, RUN, SPAN, Graph, Sizes
 from dyntm.graph.retime import lay_out
 from dyntm.graph.runs import CALL, Change, RunState, base_of, route_of
@@ -66,7 +67,7 @@ def write_extras(
     place(graph, used, patterns, runs)
     graph.runs["run_by"][stands_for[standing]] = used.runs + standing
     nodes = _nodes(frame, calls, states, routes, counts)
-    lay_out(graph, used.patterns, sizes.patterns, calls, nodes, frame.backward)
+    lay_out(bundle(graph), used.patterns, sizes.patterns, calls, nodes, frame.backward)
     return _attach(graph, used, sizes)
 
 
@@ -85,7 +86,7 @@ def _nodes(
 
 def _attach(graph: Graph, used: Sizes, sizes: Sizes) -> tuple[Graph, Sizes, Detours]:
     """Add the new groups to their switch nodes' lists."""
-    tails = graph.groups["tail"][used.groups : sizes.groups]
+    tails = graph.tail[used.groups : sizes.groups]
     nodes, added = np.unique(tails, return_counts=True)
     spans = graph.leaving[nodes]
     had = spans["end"] - spans["start"]

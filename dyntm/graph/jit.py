@@ -2,7 +2,8 @@
 
 Nothing compiled here may allocate: the caller passes every array. That lets us turn numba's
 reference counting off, which otherwise costs two atomic operations per array and call.
-numba cannot type `:=`, so kernels do without it.
+An index that is not a literal is never negative: kernels are compiled without the test for one that
+counts from the end. numba cannot type `:=`, so kernels do without it.
 """
 
 import hashlib
@@ -12,10 +13,43 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import ir, types
+from numba.core.compiler import CompilerBase, DefaultPassBuilder
+from numba.core.compiler_machinery import FunctionPass, register_pass
+from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_OPTIONS = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]
+    _name = "dyntm_unsigned_indexes"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        for node, signature in list(state.calltypes.items()):
+            if isinstance(node, ir.SetItem) or getattr(node, "op", None) == "getitem":
+                array, index, *value = signature.args
+                if isinstance(array, types.Array) and isinstance(index, types.Integer):
+                    del state.calltypes[node]
+                    state.calltypes[node] = signature.replace(args=(array, types.uintp, *value))
+        return True
+
+
+class _Compiler(CompilerBase):  # type: ignore[misc]
+    def define_pipelines(self) -> list[Any]:
+        passes = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        passes.add_pass_after(_UnsignedIndexes, NoPythonSupportedFeatureValidation)
+        passes.finalize()
+        return [passes]
+
+
+register_pass(mutates_CFG=False, analysis_only=False)(_UnsignedIndexes)
+_OPTIONS = {
+    "nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True,
+    "pipeline_class": _Compiler,
+}  # fmt: skip
 
 
 def kernel(function: F) -> F:
@@ -34,12 +68,25 @@ def kernel(function: F) -> F:
 
 def piece(function: F) -> F:
     """Part of a kernel, inlined into it."""
-    return cast(F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function, forceinline=True)
 
 
 def step(function: F) -> F:
     """Part of a kernel that is called seldom. Not forcing it inline shortens compilation."""
-    return cast(F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _inner(function, forceinline=False)
+
+
+def _inner(function: F, forceinline: bool) -> F:
+    """Signed arguments are widened, or each width and each literal would be compiled apart."""
+    compiled = numba.njit(forceinline=forceinline, no_cpython_wrapper=True, **_OPTIONS)(function)
+    resolve = compiled.get_call_template
+
+    def widened(arguments: Any, keywords: Any) -> Any:
+        kinds = [types.int64 if getattr(kind, "signed", False) else kind for kind in arguments]
+        return resolve(tuple(kinds), keywords)
+
+    compiled.get_call_template = widened
+    return cast(F, compiled)
 
 
 def _bounds_checked() -> bool:
@@ -50,5 +97,5 @@ def _bounds_checked() -> bool:
 def _digest(folder: Path) -> str:
     """Of the folder's files that hold compiled code, or the records and flags that it reads."""
     sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    marks = (b"graph.jit import", b"record(", b"NO_BOARD =")
+    marks = (b"graph.jit import", b"record(", b"NO_BOARD =", b"from numba")
     return hashlib.sha256(b"".join(s for s in sources if any(m in s for m in marks))).hexdigest()

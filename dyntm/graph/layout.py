@@ -16,6 +16,8 @@ Invariants, which `retime` keeps:
 3. `passes` counts the runs that are behind a connection in its group, and ahead in the next one.
 4. From position `calm[run]` on, nothing passes the run and it serves every call of its pattern.
    A rider who can board it there needs no run behind it. That is the paper's pruning, made exact.
+5. A group that has a departure in a *slot* of the clock has its bit set in that slot's row of
+   `departs`. Bits are never cleared, and the rows are a ring, so a set bit only means "perhaps".
 
 Times are seconds from the window's origin. A *backward* graph has every run reversed and its times
 negated, so that a forward search of it finds latest departures.
@@ -25,10 +27,12 @@ Each array has spare room at its end for runs that need arcs of their own (see `
 
 from typing import NamedTuple
 
-from dyntm.graph.arrays import Bytes, Ints, Records, Shorts, record
+from dyntm.graph.arrays import Bytes, Ints, Longs, Records, Shorts, record
 
 NEVER = 1 << 30
 MAX_MEMBERS = 65_535  # of one pattern, since `order` and `passes` have 16 bits
+SLOT_BITS = 9  # a slot lasts 2**9 seconds
+SLOTS = 512  # three days, which is longer than the live window
 
 # Flags of a connection, beside NO_BOARD (where it leaves) and NO_ALIGHT (where it arrives).
 NO_CALL = 4  # where it arrives, riders can neither alight nor board
@@ -42,7 +46,6 @@ PATTERN = record(
 )  # fmt: skip
 GROUP = record(
     "pattern",
-    "tail",  # the switch node that its arcs leave
     "offset",  # typical seconds from a run's start to here; only a hint
     "flags",  # of its connections, as scheduled
 )
@@ -61,6 +64,7 @@ SPAN = record("start", "end")
 class Graph(NamedTuple):
     patterns: Records
     groups: Records
+    tail: Ints  # [group] -> the switch node that its switch arcs leave
     head: Ints  # [group] -> the switch node that its connection arcs enter
     leaving: Records  # [node] -> its SPAN of `out`
     out: Ints  # groups, by tail; without those whose schedule forbids boarding
@@ -72,6 +76,7 @@ class Graph(NamedTuple):
     passes: Shorts  # [cell by member]
     order: Shorts  # [cell by rank] -> member
     leaves: Ints  # [cell by rank]
+    departs: Longs  # [slot, word of 64 groups]
     first_seat: Ints  # [run of the timetable] -> its first in `seats`
     seats: Ints  # runs into which a rider may stay aboard
 
@@ -88,7 +93,7 @@ class Sizes(NamedTuple):
 
 # Which size each array follows. The rest never grow.
 SIZED_BY = {
-    "patterns": "patterns", "groups": "groups", "head": "groups", "out": "out",
+    "patterns": "patterns", "groups": "groups", "tail": "groups", "head": "groups", "out": "out",
     "runs": "runs", "start": "runs", "calm": "runs",
     "times": "cells", "flags": "cells", "passes": "cells", "order": "cells", "leaves": "cells",
 }  # fmt: skip

@@ -4,7 +4,7 @@ import numpy as np
 
 from dyntm.graph.arrays import Ints, Longs, Records
 from dyntm.graph.jit import kernel, piece
-from dyntm.graph.layout import IRREGULAR, NEVER, NO_CALL, Graph
+from dyntm.graph.layout import IRREGULAR, NEVER, NO_CALL, SLOT_BITS, SLOTS, Graph
 from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
 
 # A delay event: where a run's new calls start in the events' array, or one of these.
@@ -30,6 +30,23 @@ def _connection(
         no_board, no_alight = here.flags & NO_BOARD, there.flags & NO_ALIGHT
     flags = (NO_BOARD if no_board else 0) | (NO_ALIGHT if no_alight else 0)
     return departure, arrival, flags | (NO_CALL if there.flags & _CLOSED == _CLOSED else 0)
+
+
+@piece
+def group_words(g: Graph) -> int:
+    """How many words hold one bit for each group."""
+    return (len(g.groups) + 63) >> 6
+
+
+@piece
+def departs_row(g: Graph, time: int) -> int:
+    """Where the row of a time's slot starts in `departs`."""
+    return (time >> SLOT_BITS & SLOTS - 1) * group_words(g)
+
+
+@piece
+def _note_departure(g: Graph, group: int, time: int) -> None:
+    g.departs[departs_row(g, time) + (group >> 6)] |= 1 << (group & 63)
 
 
 @piece
@@ -86,13 +103,14 @@ def lay_out(g: Graph, first: int, end: int, calls: Records, nodes: Ints, backwar
                     calls, run.first_call, hops, position, run.base + run.shift, backward
                 )
                 g.passes[row + position] = 0
+                _note_departure(g, pattern.first_group + position, times.departure)
             g.start[pattern.first_run + member] = g.times[row].departure
         typical = pattern.first_cell + pattern.members // 2 * hops
         first_call = g.runs[pattern.first_run].first_call
         for position in range(hops):
             group = g.groups[pattern.first_group + position]
             call = first_call + (hops - position if backward else position)
-            group.pattern, group.tail = p, nodes[call]
+            group.pattern, g.tail[pattern.first_group + position] = p, nodes[call]
             group.offset = g.times[typical + position].departure - g.times[typical].departure
             group.flags = g.flags[typical + position]
             g.head[pattern.first_group + position] = nodes[call - 1 if backward else call + 1]
@@ -186,6 +204,8 @@ def _retime_run(
         if retimed:
             slot = _slot_of(g, column, hops, cell, column + rank_cell)
             rank_cell = slot - column
+            if (times.departure ^ departure) >> SLOT_BITS:
+                _note_departure(g, pattern.first_group + position, departure)
             times.departure, times.arrival = departure, arrival
             lowest, highest = _restore_order(g, p, member, position, slot)
             low, high = min(low, lowest), max(high, highest)

@@ -6,6 +6,7 @@ from copy import copy
 import numpy as np
 
 from dyntm.graph.build import Frame
+from dyntm.graph.bundle import bundle
 from dyntm.graph.extras import NO_DETOURS, Extra, write_extras
 from dyntm.graph.layout import Graph
 from dyntm.graph.retime import AS_SCHEDULED, NOT_RUNNING, retime
@@ -17,7 +18,7 @@ class GraphCopy:
 
     def __init__(self, frame: Frame, graph: Graph) -> None:
         self.frame = frame
-        self.graph = graph
+        self._hold(graph)
         self.sizes = frame.sizes
         self.runs: Mapping[RunKey, RunState] = NO_REALTIME.runs
         self.readers = 0
@@ -29,8 +30,12 @@ class GraphCopy:
         twin = copy(self)
         shared = {"first_seat", "seats"}
         own = {name: a.copy() for name, a in self.graph._asdict().items() if name not in shared}
-        twin.graph, twin.readers = self.graph._replace(**own), 0
+        twin._hold(self.graph._replace(**own))
+        twin.readers = 0
         return twin
+
+    def _hold(self, graph: Graph) -> None:
+        self.graph, self.bundle = graph, bundle(graph)
 
     def key_of(self, run: int) -> RunKey:
         beyond = run - self.frame.sizes.runs
@@ -63,7 +68,7 @@ class GraphCopy:
             flat += (key if isinstance(key, int) else -1, first)
         events = np.array(flat, np.int64)
         updated = retime(
-            self.graph,
+            self.bundle,
             frame.known_keys,
             frame.known_runs,
             frame.network.schedule,
@@ -84,9 +89,10 @@ class GraphCopy:
         if rewritten:
             self._extras, self._extra_keys = extras, sorted(extras, key=repr)
             in_order = [extras[key] for key in self._extra_keys]
-            self.graph, self.sizes, self._detours = write_extras(
+            graph, self.sizes, self._detours = write_extras(
                 frame, self.graph, self._detours, in_order
             )
+            self._hold(graph)
         return updated + rewritten
 
     def _is_within(self, state: RunState) -> bool:

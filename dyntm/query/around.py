@@ -12,7 +12,7 @@ from dyntm.query.errors import Reason, RequestError
 from dyntm.query.filters import max_vehicles
 from dyntm.query.run import DEPARTURE, Run
 from dyntm.query.search.searcher import departure_nodes
-from dyntm.query.search.work import ONE_BUCKET, Query
+from dyntm.query.search.work import IN_ROUNDS, Query
 from dyntm.query.snapshot import Loan, Snapshot
 
 _RUN_ELSEWHERE = (Change.REROUTED, Change.REPLACED, Change.DELETED)
@@ -71,7 +71,7 @@ def reach(snapshot: Snapshot, request: p.ReachRequest, now: float) -> p.ReachRes
         query = Query(
             time=time - origin,
             deadline=time - origin + request.horizon,
-            bucket_bits=ONE_BUCKET,
+            bucket_bits=IN_ROUNDS,
             max_vehicles=max_vehicles(request.max_transfers),
             first_only=False,
             wheelchair=False,

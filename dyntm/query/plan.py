@@ -13,7 +13,7 @@ from dyntm.query.journeys import Writer, stages_of
 from dyntm.query.places import Ends, Place, Places
 from dyntm.query.protocol import PlanRequest, PlanResult
 from dyntm.query.search.searcher import Leg
-from dyntm.query.search.work import BUCKET_BITS, LEG, ONE_BUCKET, Query
+from dyntm.query.search.work import BY_TIME, IN_ROUNDS, LEG, Query
 from dyntm.query.snapshot import Loan, Snapshot
 
 _JOURNEY, _SEATED, _TAIL, _HEAD, _DEPARTURE, _ARRIVAL = map(
@@ -61,7 +61,7 @@ def plan(snapshot: Snapshot, request: PlanRequest, now: float) -> PlanResult:
         query = Query(
             begin,
             begin + request.horizon,
-            BUCKET_BITS if by_time else ONE_BUCKET,
+            BY_TIME if by_time else IN_ROUNDS,
             max_vehicles(request.max_transfers),
             request.criterion == "fewest_transfers" and request.window is None,
             request.wheelchair,

@@ -33,7 +33,7 @@ class Directory:
         try:
             return self._searchers.pop()
         except IndexError:
-            return Searcher()
+            return Searcher(self.catalog.network)
 
     def return_searcher(self, searcher: Searcher) -> None:
         self._searchers.append(searcher)

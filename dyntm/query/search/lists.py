@@ -1,10 +1,11 @@
 """The kernels whose answer is a list: the stops reached, and the departures from a place."""
 
-from dyntm.graph.arrays import Ints, Records, record
+from dyntm.graph.arrays import Records, record
 from dyntm.graph.jit import kernel, piece
 from dyntm.graph.layout import NEVER, Graph
 from dyntm.graph.timetable import Links
 from dyntm.query.search.arcs import first_catchable
+from dyntm.query.search.tidy import Places
 from dyntm.query.search.work import Query, Work
 
 REACHED = record("arrival", "transfers")
@@ -18,18 +19,26 @@ def _offer(reached: Records, stop: int, arrival: int, transfers: int) -> None:
         best.arrival, best.transfers = arrival, transfers
 
 
+@piece
+def _transfers(w: Work, ride: int) -> int:
+    transfers = -1
+    while ride >= 0:
+        transfers, ride = transfers + 1 - w.rides[ride].seated, w.rides[ride].parent
+    return transfers
+
+
 @kernel
-def list_reached(links: Links, stop_of: Ints, w: Work, q: Query, reached: Records) -> None:
+def list_reached(links: Links, at: Places, w: Work, q: Query, reached: Records) -> None:
     """After a search in rounds, add the closing walks. `reached` is by stop."""
     for stop in range(len(reached)):
         reached[stop].arrival, reached[stop].transfers = NEVER, 0
     for i in range(len(q.origins)):
-        _offer(reached, stop_of[q.origins[i].node], q.time + q.origins[i].walk, 0)
-    for node in range(len(stop_of)):
-        arrival, stop = w.arrival[node], stop_of[node]
+        _offer(reached, at.stop[q.origins[i].node], q.time + q.origins[i].walk, 0)
+    for node in range(len(at.stop)):
+        arrival, stop = w.arrival[node], at.stop[node]
         if abs(arrival) == NEVER:
             continue
-        transfers = w.rides[w.labels[node].ride].vehicles - 1
+        transfers = _transfers(w, w.labels[node].ride)
         _offer(reached, stop, arrival, transfers)
         for link in range(links.first[stop], links.first[stop + 1]):
             if links.to[link] < len(reached):

@@ -27,7 +27,7 @@ class Places(NamedTuple):
 
 @piece
 def _can_board(g: Graph, q: Query, cell: int, group: int) -> bool:
-    closed = q.wheelchair and q.no_wheelchair[g.groups[group].tail]
+    closed = q.wheelchair and q.no_wheelchair[g.tail[group]]
     return not (g.flags[cell] & NO_BOARD or closed)
 
 
@@ -58,7 +58,7 @@ def _describe(g: Graph, links: Links, legs: Records, count: int) -> None:
         leg = legs[i]
         row, first_group, _ = course(g, leg.run)
         leg.tail, leg.head = (
-            g.groups[first_group + leg.board].tail,
+            g.tail[first_group + leg.board],
             g.head[first_group + leg.alight],
         )
         leg.departure = g.times[row + leg.board].departure
@@ -78,7 +78,7 @@ def _start_later(g: Graph, q: Query, at: Places, legs: Records, count: int) -> i
         best = leg.departure - WALK_WEIGHT * at.opening[leg.tail] if i == 0 else -NEVER
         board = -1
         for position in range(leg.alight, -1, -1):
-            walk = at.opening[g.groups[first_group + position].tail]
+            walk = at.opening[g.tail[first_group + position]]
             departure = g.times[row + position].departure
             score = departure - WALK_WEIGHT * walk
             better = score > best or (score == best and board < 0 and position > leg.board)
@@ -122,7 +122,7 @@ def _join(g: Graph, links: Links, q: Query, at: Places, legs: Records, i: int, j
     boardings = range(b.board if neighbours else 0, b.alight + 1)
     for position in boardings:
         if _can_board(g, q, b_row + position, b_groups + position):
-            at.boarding[g.groups[b_groups + position].tail] = position
+            at.boarding[g.tail[b_groups + position]] = position
     least = a.arrival - b.departure + a.alight - b.board + WALK_WEIGHT * b.walk
     least, joined = least if neighbours else NEVER, False
     for alight in range(a.board, a.alight + 1 if neighbours else a_hops):
@@ -139,7 +139,7 @@ def _join(g: Graph, links: Links, q: Query, at: Places, legs: Records, i: int, j
                 least, joined = cost, True
                 a.alight, b.board, b.seated = alight, board, 0
     for position in boardings:
-        at.boarding[g.groups[b_groups + position].tail] = -1
+        at.boarding[g.tail[b_groups + position]] = -1
     return joined
 
 
@@ -211,7 +211,7 @@ def _keeps_vias(g: Graph, q: Query, legs: Records, count: int) -> bool:
     for i in range(count):
         row, first_group, _ = course(g, legs[i].run)
         if not g.flags[row + legs[i].board] & NO_BOARD:
-            layer = layer_after(q, layer, g.groups[first_group + legs[i].board].tail)
+            layer = layer_after(q, layer, g.tail[first_group + legs[i].board])
         for position in range(legs[i].board, legs[i].alight + 1):
             if not g.flags[row + position] & NO_CALL:
                 layer = layer_after(q, layer, g.head[first_group + position])

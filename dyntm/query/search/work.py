@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dyntm.graph.arrays import Bools, Bytes, Ints, Records, record
-from dyntm.query.protocol import MAX_HORIZON
+from dyntm.graph.arrays import Bools, Bytes, Ints, Longs, Records, record
+from dyntm.graph.layout import SLOT_BITS
+from dyntm.query.protocol import MAX_HORIZON, MAX_VIA
 
-BUCKET_BITS = 7  # by time, arrivals are queued in buckets of 2**7 seconds
-ONE_BUCKET = 31  # in rounds, their time does not count
-BUCKETS = (MAX_HORIZON >> BUCKET_BITS) + 2
+# How many bits of an arrival's time are dropped to give its bucket.
+BY_TIME = SLOT_BITS
+IN_ROUNDS = 31
+BUCKETS = (MAX_HORIZON >> SLOT_BITS) + 3
 
 END = record("node", "walk")  # where a journey may begin or end, and the walk from or to there
 LABEL = record(
@@ -22,18 +24,20 @@ LABEL = record(
     "bucket",  # in which the arrival waits
 )  # fmt: skip
 RIDE = record(
-    "run", "board",
+    "run", "pattern", "board",
     "start",  # the position from which it is in this layer
-    "layer", "vehicles",
+    "layer",
     "seated",  # entered by staying aboard
     "parent", "parent_alight",
 )  # fmt: skip
+DUE = record("group", "ready")
 ENTRY = record("node", "next")
 FOUND = record("arrival", "ride", "alight")
 STATE = record(
     "bound",  # nothing that happens at this time or later is of use
     "rides", "entries", "found",  # counts
     "floor", "top",  # the lowest bucket that takes entries, and the highest that has any
+    "zero",  # by time, when bucket 0 begins
     "overflow",
 )  # fmt: skip
 # A ride of a journey. `alight` is the position of its last connection.
@@ -47,7 +51,7 @@ LEG = record(
 class Query(NamedTuple):
     time: int
     deadline: int  # the latest arrival
-    bucket_bits: int  # BUCKET_BITS or ONE_BUCKET
+    bucket_bits: int  # BY_TIME or IN_ROUNDS
     max_vehicles: int  # only in rounds
     first_only: bool  # stop after the first round that reaches the target
     wheelchair: bool
@@ -67,7 +71,9 @@ class Work(NamedTuple):
     closing: Ints  # [node] seconds on foot to the target
     labels: Records  # [node]
     is_marked: Bools  # [node] its `ready` has fallen since its arcs were scanned
-    marked: Ints
+    marked: Ints  # with one to spare, as `due` has: a row is written before it is known to count
+    pending: Longs  # [word of 64 groups] a rider waits for one of the group's arcs
+    due: Records  # the pending groups that are being boarded
     limit: Ints  # [group] the arcs that leave after this time lead to nothing new
     ridden: Ints  # [run] the position from which it has been ridden
     rides: Records
@@ -94,7 +100,9 @@ def new_work(room: Room) -> Work:
         closing=ints(room.nodes),
         labels=np.empty(room.nodes, LABEL),
         is_marked=np.zeros(room.nodes, np.bool_),
-        marked=ints(room.nodes),
+        marked=ints(room.nodes + 1),
+        pending=np.empty(room.groups // 64 + MAX_VIA + 1, np.int64),
+        due=np.empty(room.groups + 1, DUE),
         limit=ints(room.groups),
         ridden=ints(room.runs),
         rides=np.empty(room.entries, RIDE),
