@@ -89,6 +89,12 @@ def _inner(function: F, forceinline: bool) -> F:
     return cast(F, compiled)
 
 
+def is_worth_compiling_aside(compiled: Any) -> bool:
+    """The kernel has a cache, through which another process can hand it over, and that is empty."""
+    index = getattr(compiled._cache, "_cache_file", None)
+    return not compiled.signatures and index is not None and not index._load_index()
+
+
 def _bounds_checked() -> bool:
     return bool(numba.config.BOUNDSCHECK)
 

@@ -1,13 +1,46 @@
 """Do before the first query what it would otherwise wait for."""
 
+import os
+import subprocess
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 
+from dyntm.graph.jit import is_worth_compiling_aside
+from dyntm.ops import rehearsal
 from dyntm.ops.engine import Engine
+from dyntm.query.search.explore import explore
+
+_SEARCHES = "from dyntm.ops import rehearsal; rehearsal.search()"
 
 
 def compile_kernels(progress: Callable[[str], None] = lambda _: None) -> None:
-    """Load every kernel from numba's cache, or compile it."""
+    """Load every kernel from numba's cache, or compile it.
+
+    numba compiles on one thread, so a second process takes the search and leaves it in the cache.
+    If that fails, the search is compiled here.
+    """
+    aside = None
+    if is_worth_compiling_aside(explore):
+        progress("compiling the kernels, which only the first start has to do")
+        if (os.cpu_count() or 1) > 1:
+            with suppress(OSError):
+                command, quiet = [sys.executable, "-P", "-c", _SEARCHES], subprocess.DEVNULL
+                aside = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
+    try:
+        rehearsal.update()
+    finally:
+        if aside:
+            aside.wait()
+    rehearsal.search()
+    rehearsal.list_stops()
 
 
 def prime(engine: Engine) -> None:
     """Build the indexes that queries use."""
+    directory = engine.snapshot.directory
+    directory.catalog.stops.find("")
+    directory.catalog.trips.find("")
+    directory.places.names.places("")
+    directory.places.boardable.any()
+    directory.return_searcher(directory.take_searcher())
