@@ -4,8 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from dyntm.graph.runs import SKIPPED, Change
-from dyntm.graph.timetable import NO_BOARD
+from dyntm.graph.runs import Change
 from dyntm.query import protocol as p
 from dyntm.query.clock import read_time
 from dyntm.query.errors import Reason, RequestError
@@ -34,7 +33,7 @@ def departures(snapshot: Snapshot, request: p.DeparturesRequest, now: float) -> 
             run = Run(directory.catalog, key, weights.runs.get(key))
             if index < weights.frame.sizes.runs and run.change in _RUN_ELSEWHERE:
                 continue
-            if run.flags(call) & (NO_BOARD | SKIPPED) != NO_BOARD:
+            if run.takes_riders(call):
                 board.append(_departure(run, call))
                 if len(board) == request.limit:
                     break

@@ -12,7 +12,7 @@ from dyntm.graph.runs import (
     RunState,
     split_key,
 )
-from dyntm.graph.timetable import APPROXIMATE, day_start
+from dyntm.graph.timetable import APPROXIMATE, NO_BOARD, day_start
 from dyntm.query.catalog import Catalog
 from dyntm.query.clock import start_time_text
 from dyntm.query.protocol import Call, Event, Source, Visit
@@ -82,6 +82,11 @@ class Run:
 
     def flags(self, call: int) -> int:
         return self._calls[call * _WIDTH + _FLAGS]
+
+    def takes_riders(self, call: int) -> bool:
+        """Or would, if the call were not skipped."""
+        flags = self.flags(call)
+        return not (self._plan[call * _WIDTH + _FLAGS] if flags & SKIPPED else flags) & NO_BOARD
 
     def time(self, call: int, event: int) -> int:
         return self._calls_base + self._calls[call * _WIDTH + event]
