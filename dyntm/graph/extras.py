@@ -1,12 +1,12 @@
 """Runs that need arcs of their own: extra ones, and those that changed platform or route.
 
-Each becomes a pattern of one run in the graph's spare room, which is written afresh whenever any of
-them changes. A switch node that they leave gets a longer copy of its list of groups there. The
-searches therefore need not know of them, and the main graph is not touched.
+Each becomes a pattern of one run in the graph's spare room, which is arranged afresh when one
+comes, goes or changes its stops. A switch node that they leave gets a longer copy of its list of
+groups there. The searches therefore need not know of them, and the main graph is not touched.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,32 +17,56 @@ from dyntm.graph.layout import PATTERN, RUN, SPAN, Graph, Sizes
 from dyntm.graph.retime import lay_out
 from dyntm.graph.runs import CALL, Change, RunState, base_of, route_of
 
+_STOPS = slice(2, None, len(CALL))  # of CALL records read as integers
+
 
 class Extra(NamedTuple):
     state: RunState
     instead_of: int  # the run of the main graph, or -1
 
 
-class Detours(NamedTuple):
-    """The switch nodes whose lists were moved to the spare room, and where those were."""
+class SpareRoom(NamedTuple):
+    """How the extras are arranged. It holds for as long as only their times and bans change."""
 
-    nodes: Longs
-    spans: Records
+    shapes: list[Any]
+    sizes: Sizes  # of the whole graph
+    nodes: Ints  # [call]
+    moved: Longs  # the switch nodes whose lists of groups were moved here
+    spans: Records  # where those lists were
 
 
-NO_DETOURS = Detours(np.empty(0, np.int64), np.empty(0, SPAN))
+def no_extras(frame: Frame) -> SpareRoom:
+    return SpareRoom([], frame.sizes, np.empty(0, np.int32), np.empty(0, int), np.empty(0, SPAN))
 
 
-def write_extras(
-    frame: Frame, graph: Graph, detours: Detours, extras: Sequence[Extra]
-) -> tuple[Graph, Sizes, Detours]:
+def shapes_of(extras: Sequence[Extra]) -> list[Any]:
+    return [
+        (instead_of, state[:5], state.label, memoryview(state.calls).cast("i")[_STOPS].tobytes())
+        for state, instead_of in extras
+    ]
+
+
+def retime_extras(
+    frame: Frame, graph: Graph, bundled: Graph, room: SpareRoom, extras: Sequence[Extra]
+) -> None:
+    """Write the times and bans of runs that have their places."""
+    run_by = graph.runs["run_by"]
+    for run, (state, instead_of) in enumerate(extras, frame.sizes.runs):
+        if state.change is Change.REROUTED and instead_of >= 0:
+            run_by[instead_of] = run
+    patterns = frame.sizes.patterns, room.sizes.patterns
+    lay_out(bundled, *patterns, _calls(extras), room.nodes, frame.backward)
+
+
+def arrange_extras(
+    frame: Frame, graph: Graph, before: SpareRoom, extras: Sequence[Extra]
+) -> tuple[Graph, SpareRoom]:
     """Replace the spare room's content. The graph returned may have longer arrays."""
     timetable, used = frame.network.timetable, frame.sizes
-    graph.leaving[detours.nodes] = detours.spans
+    graph.leaving[before.moved] = before.spans
     if not extras:
-        return graph, used, NO_DETOURS
+        return graph, no_extras(frame)
     states = [extra.state for extra in extras]
-    calls = np.frombuffer(bytearray().join(state.calls for state in states), CALL)
     counts = np.array([len(state.calls) // CALL.itemsize for state in states])
     routes = np.array([route_of(timetable, state) for state in states])
     trips = np.array([state.trip for state in states])
@@ -65,10 +89,14 @@ def write_extras(
     sizes = sizes_with(used, patterns)
     graph = with_room(graph, sizes)
     place(graph, used, patterns, runs)
-    graph.runs["run_by"][stands_for[standing]] = used.runs + standing
-    nodes = _nodes(frame, calls, states, routes, counts)
-    lay_out(bundle(graph), used.patterns, sizes.patterns, calls, nodes, frame.backward)
-    return _attach(graph, used, sizes)
+    nodes = _nodes(frame, _calls(extras), states, routes, counts)
+    room = before._replace(shapes=shapes_of(extras), sizes=sizes, nodes=nodes)
+    retime_extras(frame, graph, bundle(graph), room, extras)
+    return _attach(graph, used, room)
+
+
+def _calls(extras: Sequence[Extra]) -> Records:
+    return np.frombuffer(bytearray().join([extra.state.calls for extra in extras]), CALL)
 
 
 def _nodes(
@@ -84,8 +112,9 @@ def _nodes(
     return nodes
 
 
-def _attach(graph: Graph, used: Sizes, sizes: Sizes) -> tuple[Graph, Sizes, Detours]:
+def _attach(graph: Graph, used: Sizes, room: SpareRoom) -> tuple[Graph, SpareRoom]:
     """Add the new groups to their switch nodes' lists."""
+    sizes = room.sizes
     tails = graph.tail[used.groups : sizes.groups]
     nodes, added = np.unique(tails, return_counts=True)
     spans = graph.leaving[nodes]
@@ -99,4 +128,4 @@ def _attach(graph: Graph, used: Sizes, sizes: Sizes) -> tuple[Graph, Sizes, Deto
     graph.out[used.out : sizes.out] = groups[by_tail]
     first = used.out + firsts(had + added)
     graph.leaving["start"][nodes], graph.leaving["end"][nodes] = first[:-1], first[1:]
-    return graph, sizes, Detours(nodes.astype(np.int64), spans)
+    return graph, room._replace(sizes=sizes, moved=nodes.astype(np.int64), spans=spans)

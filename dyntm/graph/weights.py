@@ -7,8 +7,8 @@ import numpy as np
 
 from dyntm.graph.build import Frame
 from dyntm.graph.bundle import bundle
-from dyntm.graph.extras import NO_DETOURS, Extra, write_extras
-from dyntm.graph.layout import Graph
+from dyntm.graph.extras import Extra, arrange_extras, no_extras, retime_extras, shapes_of
+from dyntm.graph.layout import Graph, Sizes
 from dyntm.graph.retime import AS_SCHEDULED, NOT_RUNNING, retime
 from dyntm.graph.runs import CALL, NO_REALTIME, Change, RunKey, RunState, span_of
 
@@ -18,24 +18,24 @@ class GraphCopy:
 
     def __init__(self, frame: Frame, graph: Graph) -> None:
         self.frame = frame
-        self._hold(graph)
-        self.sizes = frame.sizes
+        self.graph, self.bundle = graph, bundle(graph)
         self.runs: Mapping[RunKey, RunState] = NO_REALTIME.runs
         self.readers = 0
         self._extras: dict[RunKey, Extra] = {}
-        self._extra_keys: list[RunKey] = []
-        self._detours = NO_DETOURS
+        self._extra_keys: list[RunKey] = []  # in the order of their runs in the graph
+        self._room = no_extras(frame)
+
+    @property
+    def sizes(self) -> Sizes:
+        return self._room.sizes
 
     def clone(self) -> "GraphCopy":
         twin = copy(self)
         shared = {"first_seat", "seats"}
         own = {name: a.copy() for name, a in self.graph._asdict().items() if name not in shared}
-        twin._hold(self.graph._replace(**own))
-        twin.readers = 0
+        twin.graph, twin.readers = self.graph._replace(**own), 0
+        twin.bundle = bundle(twin.graph)
         return twin
-
-    def _hold(self, graph: Graph) -> None:
-        self.graph, self.bundle = graph, bundle(graph)
 
     def key_of(self, run: int) -> RunKey:
         beyond = run - self.frame.sizes.runs
@@ -46,54 +46,55 @@ class GraphCopy:
         shown = self.runs
         if runs is shown:
             return 0
-        changed: list[tuple[RunKey, RunState | None]] = [
-            (key, state)
+        changed: dict[RunKey, RunState | None] = {
+            key: state
             for key, state in runs.items()
             if (old := shown.get(key)) is not state and old != state
-        ]
-        changed += [(key, None) for key in shown.keys() - runs.keys()]
+        }
+        changed.update(dict.fromkeys(shown.keys() - runs.keys()))
         self.runs = runs
         return self._apply(changed) if changed else 0
 
-    def _apply(self, changed: list[tuple[RunKey, RunState | None]]) -> int:
-        frame, retimed = self.frame, Change.RETIMED
-        flat: list[int] = []
-        calls = bytearray()
-        for key, state in changed:
-            if state is not None and state.change is retimed:
-                first = len(calls) // CALL.itemsize
-                calls += state.calls
-            else:
-                first = AS_SCHEDULED if state is None else NOT_RUNNING
-            flat += (key if isinstance(key, int) else -1, first)
-        events = np.array(flat, np.int64)
+    def _apply(self, changed: dict[RunKey, RunState | None]) -> int:
+        frame, retimed, keys = self.frame, Change.RETIMED, list(changed)
+        calls = [s.calls if s and s.change is retimed else b"" for s in changed.values()]
+        counts = np.fromiter(map(len, calls), np.int64, len(calls)) // CALL.itemsize
+        events = np.empty((len(keys), 2), np.int64)
+        events[:, 0] = [key if isinstance(key, int) else -1 for key in keys]
+        events[:, 1] = counts.cumsum() - counts
+        for i in np.flatnonzero(counts == 0).tolist():
+            events[i, 1] = NOT_RUNNING if changed[keys[i]] else AS_SCHEDULED
         updated = retime(
             self.bundle,
             frame.known_keys,
             frame.known_runs,
             frame.network.schedule,
-            events,
-            np.frombuffer(calls, CALL),
+            events.ravel(),
+            np.frombuffer(bytearray().join(calls), CALL),
             frame.backward,
         )
-        extras = dict(self._extras)
-        rewritten = 0
-        for (key, state), run in zip(changed, events[::2].tolist(), strict=True):
-            if state and (run < 0 or state.change is not retimed) and self._is_within(state):
-                extra = extras[key] = Extra(state, run)
-            elif key in extras:
-                extra = extras.pop(key)
-            else:
-                continue
-            rewritten += len(extra.state.calls) // CALL.itemsize - 1
-        if rewritten:
-            self._extras, self._extra_keys = extras, sorted(extras, key=repr)
-            in_order = [extras[key] for key in self._extra_keys]
-            graph, self.sizes, self._detours = write_extras(
-                frame, self.graph, self._detours, in_order
+        arcless = {
+            keys[i]: Extra(state, events.item(i, 0))
+            for i in np.flatnonzero((counts == 0) | (events[:, 0] < 0)).tolist()
+            if (state := changed[keys[i]]) and self._is_within(state)
+        }
+        touched = {key: extra for key, extra in self._extras.items() if key in changed} | arcless
+        if touched:
+            self._write_extras(
+                {k: e for k, e in self._extras.items() if k not in changed} | arcless
             )
-            self._hold(graph)
-        return updated + rewritten
+        return updated + sum(len(e.state.calls) // CALL.itemsize - 1 for e in touched.values())
+
+    def _write_extras(self, extras: dict[RunKey, Extra]) -> None:
+        if extras.keys() != self._extras.keys():
+            self._extra_keys = sorted(extras, key=repr)  # whatever the order in which they came
+        self._extras = extras
+        in_order = [extras[key] for key in self._extra_keys]
+        if shapes_of(in_order) != self._room.shapes:
+            self.graph, self._room = arrange_extras(self.frame, self.graph, self._room, in_order)
+            self.bundle = bundle(self.graph)
+        else:
+            retime_extras(self.frame, self.graph, self.bundle, self._room, in_order)
 
     def _is_within(self, state: RunState) -> bool:
         if not state.calls:

@@ -71,6 +71,17 @@ class Copies:
         self.give_back(spare)
         return updated
 
+    def catch_up(self) -> None:
+        """Bring the copy that was left behind up to date now, so that `advance` need not."""
+        with self._writing:
+            with self._lock:
+                if not any(map(self._is_idle, self.all)):
+                    return
+            spare = self._idle()
+            spare.show(self._current)
+            self._offer(spare)
+        self.give_back(spare)
+
     def _showing(self, runs: Mapping[RunKey, RunState]) -> GraphCopy | None:
         with self._lock:
             for candidate in self.all:
