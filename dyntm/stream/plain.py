@@ -62,7 +62,7 @@ def plain_runs(
     jobs["end_call"] = timetable.trips.first_call[trip + 1]
     used_clock = np.zeros(count, np.bool_)
     if len(undated := np.flatnonzero(found & ~stated)):
-        timed = jobs[undated]
+        timed = jobs.take(undated)
         imply_bases(matcher.schedule, message.octets, message.updates, timed, message.scratch())
         used_clock[undated] = untimed = timed["base"] == ABSENT
         earliest = np.where(untimed, now - arrives[undated].astype(np.int64), timed["base"])
@@ -74,4 +74,4 @@ def plain_runs(
     found &= (which >= 0) & running[which, timetable.trips.service[trip]]
     jobs["trip"], jobs["day"], jobs["base"] = trip, days.start + which, bases[which]
     jobs["max_late"] = np.where(stated, MAX_LATE_ON_STATED_DAY, MAX_LATE)
-    return PlainRuns(found, jobs["day"] << 32 | start, used_clock, jobs[found])
+    return PlainRuns(found, jobs["day"] << 32 | start, used_clock, jobs.compress(found))

@@ -63,7 +63,7 @@ class Resolver:
         self._jobs: list[tuple[int, ...]] = []
 
     def resolve(self, rows: Longs) -> list[Resolved]:
-        entities = self._message.entities[rows]
+        entities = self._message.entities.take(rows)  # indexing would copy field by field
         payloads, names = (self._message.texts(entities[name]) for name in ("payload", "trip_id"))
         plain = plain_runs(self._matcher, self._message, entities, names, self._now)
         stamps = np.maximum(entities["timestamp"], 0)
@@ -73,11 +73,12 @@ class Resolver:
         self._waiting = list(compress(resolved, plain.found.tolist()))
         self._labels = [None] * len(self._waiting)
         others = np.flatnonzero(~plain.found)
-        for i, entity in zip(others.tolist(), entities[others].tolist(), strict=True):
+        for i, entity in zip(others.tolist(), entities.take(others).tolist(), strict=True):
             self._begin(Entity._make(entity), resolved[i])
-        if self._waiting:
-            jobs = plain.jobs
-            self._finish(np.append(jobs, np.array(self._jobs, times.JOB)) if self._jobs else jobs)
+        if self._jobs:
+            self._finish(np.append(plain.jobs, np.array(self._jobs, times.JOB)))
+        elif self._waiting:
+            self._finish(plain.jobs)
         return resolved
 
     def _begin(self, entity: Entity, resolved: Resolved) -> None:

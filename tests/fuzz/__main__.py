@@ -14,7 +14,7 @@ from unittest.mock import patch
 
 import atheris
 
-TARGETS = ("wire", "updates", "tables", "cells")
+TARGETS = ("wire", "updates", "tables", "cells", "calls")
 
 
 def has_kernels(path):
@@ -42,8 +42,11 @@ def main():
 
     # numba cannot compile instrumented bytecode.
     root = Path(__file__).parents[2]
-    files = [*root.glob("dyntm/ingest/*.py"), *root.glob("dyntm/stream/*.py")]
-    plain = [f"dyntm.{file.parent.name}.{file.stem}" for file in files if not has_kernels(file)]
+    parsers = "ingest/*.py", "stream/*.py", "query/serving/*.py", "query/clock.py"
+    files = [file for pattern in parsers for file in root.glob(f"dyntm/{pattern}")]
+    plain = [
+        ".".join(f.relative_to(root).with_suffix("").parts) for f in files if not has_kernels(f)
+    ]
     with atheris.instrument_imports(include=plain):
         target = importlib.import_module(f"tests.fuzz.{name}")
     checks = [target.check]

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.fuzz import cells, tables, updates, wire
+from tests.fuzz import calls, cells, tables, updates, wire
 
 TOKENS = [b'"', b",", b"\n", b"\r", b"\0", b"\xff", b"\x80", b"-", b"9" * 12, b":", b" "]
 
@@ -22,8 +22,8 @@ def mutated(rng, seeds):
 
 @pytest.mark.parametrize(
     ("target", "count"),
-    [(wire, 5_000), (updates, 150), (tables, 20), (cells, 300)],
-    ids=["wire", "updates", "tables", "cells"],
+    [(wire, 5_000), (updates, 150), (tables, 20), (cells, 300), (calls, 1_000)],
+    ids=["wire", "updates", "tables", "cells", "calls"],
 )
 def test_mutated_seeds(target, count):
     rng, seeds = random.Random(1), target.seeds()

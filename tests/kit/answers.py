@@ -5,6 +5,7 @@ at `Answers.now`, with `Answers.message` in force if there is one.
 """
 
 import json
+from dataclasses import replace
 from functools import cached_property
 
 from tests.kit.feeds import real_feed
@@ -36,6 +37,7 @@ class Answers:
         self.now = self.recorded["now"]
         self.message = folder / self.recorded["message"] if "message" in self.recorded else None
         self.queries = self.recorded["queries"]
+        self._natural = set()
 
     @cached_property
     def worlds(self):
@@ -86,8 +88,11 @@ class Answers:
     def unnatural(self, query, live, journeys):
         faults = []
         for journey in journeys:
+            seen = replace(query, criterion=""), live, line(journey)
             try:
-                check_natural(self.worlds[live], query, journey)
+                if seen not in self._natural:
+                    check_natural(self.worlds[live], query, journey)
+                    self._natural.add(seen)
             except Fault as fault:
                 faults.append(f"{query}, {live=}: {line(journey)}: {fault}")
         return faults

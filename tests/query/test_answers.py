@@ -1,4 +1,7 @@
-"""Real feeds against answers worked out elsewhere, and the searches against each other."""
+"""On real feeds, the searches must agree with each other.
+
+The daemon's tests hold forward queries to the recorded answers.
+"""
 
 import pytest
 
@@ -19,10 +22,6 @@ def planner(answers):
     if answers.message:
         planner.apply(answers.message.read_bytes())
     return planner
-
-
-def test_outcomes_runs_and_journeys_are_as_recorded(answers, planner):
-    answers.check(planner)
 
 
 def test_arrive_by_agrees_with_forward_queries(answers, planner):

@@ -8,6 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta
 from functools import cache, cached_property
+from operator import itemgetter
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -69,26 +70,35 @@ class Schedule:
         self.transfers = list(self.rows("transfers"))
         self.frequencies = _grouped(self.rows("frequencies"), "trip_id")
         self._calendar = {row["service_id"]: row for row in self.rows("calendar")}
-        self._exceptions = _grouped(self.rows("calendar_dates"), "date")
+        self._exceptions = defaultdict(set)
+        for service, day, kind in self._columns("calendar_dates", "service_id date exception_type"):
+            self._exceptions[service, day].add(kind)
         self._platforms = _grouped(self.stops.values(), "parent_station")
         self._stop_times = defaultdict(list)
         self.calling = defaultdict(set)  # the trips at each stop
-        kept = "stop_sequence stop_id arrival_time departure_time pickup_type drop_off_type"
-        columns = kept.split()
-        for row in self.rows("stop_times"):
-            self._stop_times[row["trip_id"]].append([row.get(name) for name in columns])
-            self.calling[row["stop_id"]].add(row["trip_id"])
+        kept = "trip_id stop_sequence stop_id arrival_time departure_time pickup_type drop_off_type"
+        for row in self._columns("stop_times", kept):
+            self._stop_times[row[0]].append(row[1:])
+            self.calling[row[2].strip()].add(row[0])
         self.run, self.starts = cache(self._run), cache(self._starts)
-        self._rows_of = cache(self._read_rows)
+        self._rows_of, self._is_on = cache(self._read_rows), cache(self._service_runs)
 
     def rows(self, name):
+        header, rows = self._read(name)
+        return (dict(zip(header, map(str.strip, row), strict=False)) for row in rows)
+
+    def _columns(self, name, wanted):
+        """Quicker than `rows`, and untrimmed. A column that the file lacks is blank."""
+        header, rows = self._read(name)
+        pick = itemgetter(*(header.index(c) if c in header else -1 for c in wanted.split()))
+        blanks = [""] * len(header)
+        return (pick(row + blanks) for row in rows)
+
+    def _read(self, name):
         root = self._path if self._path.is_dir() else zipfile.Path(self._path)
-        if (file := root / f"{name}.txt").exists():
-            reader = csv.reader(io.StringIO(file.read_bytes().decode("utf-8-sig"), newline=""))
-            header = [column.strip() for column in next(reader, [])]
-            yield from (
-                dict(zip(header, map(str.strip, row), strict=False)) for row in reader if row
-            )
+        text = file.read_bytes() if (file := root / f"{name}.txt").exists() else b""
+        reader = csv.reader(io.StringIO(text.decode("utf-8-sig"), newline=""))
+        return [column.strip() for column in next(reader, [])], filter(None, reader)
 
     def is_station(self, stop):
         return self.stops[stop].get("location_type") == "1"
@@ -131,9 +141,11 @@ class Schedule:
         return int(datetime.combine(day, time(12), self.zone).timestamp()) - 12 * 3600
 
     def operates(self, trip, day):
-        service, text = self.trips[trip]["service_id"], day.strftime("%Y%m%d")
-        changes = self._exceptions.get(text, [])
-        if kinds := {row["exception_type"] for row in changes if row["service_id"] == service}:
+        return self._is_on(self.trips[trip]["service_id"], day)
+
+    def _service_runs(self, service, day):
+        text = day.strftime("%Y%m%d")
+        if kinds := self._exceptions.get((service, text)):
             return "2" not in kinds
         row = self._calendar.get(service)
         in_range = row is not None and row["start_date"] <= text <= row["end_date"]
@@ -165,18 +177,21 @@ class Schedule:
         if origin > until:
             return runs
         for trip in trips:
+            if not self.operates(trip, day):
+                continue
             rows = self._rows_of(trip)
             first, last = rows[0][3], rows[-1][2]
             for start in self.starts(trip):
                 leaves = origin + (first if start is None else start)
-                if since - (last - first) <= leaves <= until and self.operates(trip, day):
+                if since - (last - first) <= leaves <= until:
                     runs.append(self.run(trip, day, start))
         return runs
 
     def _read_rows(self, trip):
         return sorted(
             (int(n), stop, seconds(arrival or departure), seconds(departure or arrival), on, off)
-            for n, stop, arrival, departure, on, off in self._stop_times[trip]
+            for row in self._stop_times[trip]
+            for n, stop, arrival, departure, on, off in [map(str.strip, row)]
         )
 
 
