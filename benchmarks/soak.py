@@ -57,7 +57,9 @@ class Week:
 
     def count(self, name, **labels):
         samples = (s for family in self.daemon.metrics.registry.collect() for s in family.samples)
-        return sum(s.value for s in samples if s.name == name and labels.items() <= s.labels.items())
+        return sum(
+            s.value for s in samples if s.name == name and labels.items() <= s.labels.items()
+        )
 
     async def go_to(self, time):
         """Move the clock, and ask all the while until the message of that time is in force."""

@@ -42,12 +42,16 @@ class Metrics:
         self._engine = engine
         self._of_updates(feeds)
         self._of_graph(feeds)
-        self._durations = self._histogram(
+        durations = self._histogram(
             "query_duration_seconds", "Time to answer a request.", method=METHOD_LABELS
         )
-        self._queries = self._counter(
+        queries = self._counter(
             "queries", "Requests by result.", method=METHOD_LABELS, result=RESULT_LABELS
         )
+        self._of_query = {  # bound once, because every reply waits for them
+            (method, result): (queries.labels(method, result), durations.labels(method))
+            for method, result in product(METHOD_LABELS, RESULT_LABELS)
+        }
         self.refreshes = self._counter(
             "timetable_refreshes",
             "Looks at a static feed's source, by result.",
@@ -64,8 +68,9 @@ class Metrics:
         self.watches = self._gauge("watches", "Standing queries.")
 
     def query(self, method: str, result: str, seconds: float, /) -> None:
-        self._queries.labels(method, result).inc()
-        self._durations.labels(method).observe(seconds)
+        count, duration = self._of_query[method, result]
+        count.inc()
+        duration.observe(seconds)
 
     def message(self, feed: str, report: Report, latency: float, lag: float) -> None:
         self._latency.labels(feed).observe(latency)

@@ -120,6 +120,8 @@ class Daemon:
             {feed.name: feed.timetable for feed in self._feeds},
             on_change=self._servers.changed,
         )
+        if _is_trial(self.settings):  # which must not begin with the delays of the last one
+            folder = StateFolder(None)
         self._saver = Saver(folder, engine, self._feeds)
         self._saver.restore()
         engine.on_delay = self._saver.save_or_retry
@@ -186,6 +188,10 @@ def _start_time(settings: Settings, zone: str) -> int | None:
     return start
 
 
+def _is_trial(settings: Settings) -> bool:
+    return not settings.state_dir and bool(settings.replay or settings.now)
+
+
 def _state_folder(settings: Settings, count: Callable[[str], None]) -> StateFolder:
     if settings.state_dir == OFF:
         return StateFolder(None)
@@ -193,8 +199,7 @@ def _state_folder(settings: Settings, count: Callable[[str], None]) -> StateFold
         return StateFolder(Path(settings.state_dir).expanduser(), count)
     # One folder for each set of feeds, and another for trials, which must not disturb its state.
     sources = " ".join(fingerprint(table.gtfs) for table in settings.timetables())
-    trial = "-trial" if settings.replay or settings.now else ""
-    name = hashlib.sha256(sources.encode()).hexdigest()[:12] + trial
+    name = hashlib.sha256(sources.encode()).hexdigest()[:12] + "-trial" * _is_trial(settings)
     try:
         return StateFolder(user_state_path("dyntm") / name, count)
     except InUse as error:

@@ -195,6 +195,7 @@ def _local_path(address: str) -> Path | None:
             return Path(unquote(urlsplit(address).path))
         case None:
             path = Path(address).expanduser()
-            if "?" not in address or path.exists():  # or it is a URL, whose key must not be shown
+            like_a_url = "?" in address or ("@" in address and not path.parent.is_dir())
+            if path.exists() or not like_a_url:  # a URL's key must not be shown as a file's name
                 return path
     raise SourceError("a static feed is a zip, a folder, or a URL that starts with http(s)://")

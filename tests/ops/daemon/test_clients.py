@@ -70,6 +70,7 @@ def test_every_answer_is_that_of_the_version_that_it_names(gtfs, host, clock):
                     host.script(numbered(n))
                     wait_for_timestamp(control, moment(NOW) + n)
                     steps[control.status().version] = timetable, n
+                    until(lambda: seen and seen[-1][1] == max(steps), "an asker to see it")
                     if n == 20:
                         replace(gtfs, zipped(timetable := FASTER))
                         running.refresh()
@@ -87,7 +88,7 @@ def test_every_answer_is_that_of_the_version_that_it_names(gtfs, host, clock):
             twins[timetable].apply(numbered(n))
         for question in range(len(QUESTIONS)):
             expected[question, version] = ask(twins[timetable], question)[1]
-    assert len({version for _, version, _ in seen}) > 20
+    assert len({version for _, version, _ in seen}) >= 40
     assert [each for each in seen if expected[each[:2]] != each[2]] == []
 
 

@@ -68,7 +68,7 @@ def test_a_message_is_counted_by_the_time_status_shows_it_and_makes_no_series(gt
             host.script(message(mended, delay(f"x{n}", minutes=1), timestamp=moment(NOW) + n))
             wait_for_timestamp(client, moment(NOW) + n)
             polls = registry.get_sample_value(
-                "dyntm_feed_polls_total", dict(feed="rt", result="ok")
+                "dyntm_feed_polls_total", {"feed": "rt", "result": "ok"}
             )
             count = registry.get_sample_value("dyntm_update_latency_seconds_count", {"feed": "rt"})
             assert polls == count == n

@@ -1,10 +1,16 @@
 """Whatever a realtime host does, the answers stay right and the trouble shows."""
 
+import asyncio
 import gzip
 
+import aiomqtt
 import pytest
 
+from dyntm.ops.daemon import intake
+from dyntm.ops.daemon.errors import StartError
 from dyntm.stream.sources.clock import ManualClock
+from dyntm.stream.sources.http import HttpSource
+from tests.kit.brokers import Mosquitto
 from tests.kit.clock import DAY, NOW, moment
 from tests.kit.daemon import in_process, on_thread, until
 from tests.kit.hosts import FeedHost, Reply
@@ -53,9 +59,9 @@ def shared():
         (Reply(late(1)[:-3]), "bad_message", "cut off"),
         (Reply(late(1), cut=len(CLEARING)), "cut_off", ""),
         (Reply(hang=True), "timeout", ""),
-        (Reply(CLEARING, status=500), "http_error", "500"),
-        (Reply(CLEARING, status=429, headers={"Retry-After": "0"}), "rate_limited", "429"),
-        (Reply(status=403), "refused", "403"),
+        (Reply(CLEARING, status=500), "http_error", "HTTP 500"),
+        (Reply(CLEARING, status=429, headers={"Retry-After": "0"}), "rate_limited", "HTTP 429"),
+        (Reply(status=403), "refused", "HTTP 403"),
         (Reply(bytes(2 << 20)), "too_large", "1 MiB"),
         (Reply(gzip.compress(bytes(3 << 20))), "too_large", "2 MiB"),
     ],
@@ -66,7 +72,7 @@ def test_a_failed_poll_changes_nothing_and_is_shown(shared, reply, result, compl
     version, before = client.status().version, running.metric(POLLS, result=result)
     host.serve(reply)
     wait_for_metric(running, POLLS, before + 1, result=result)
-    until(lambda: complaint in (client.status().feeds[0].last_error or "none yet"))
+    assert complaint in until(lambda: client.status().feeds[0].last_error)
     assert (plan(client), client.status().version) == (LATE, version)
     assert running.get("/readyz")[0] == 200
     host.serve(late())
@@ -138,7 +144,7 @@ def test_the_log_has_one_hint_for_unknown_trips_and_one_line_for_an_outage(
         wait_for_metric(running, POLLS, result="not_modified")
         assert running.metric("dyntm_trip_updates_total", outcome="unknown_trip") == 150
     assert len(logged("probably another version")) == 1
-    assert len(logged("503")) == len(logged("works again")) == 1
+    assert len(logged("HTTP 503")) == len(logged("works again")) == 1
     assert len(logged("")) < 25
 
 
@@ -169,3 +175,55 @@ def test_what_is_recorded_replays_to_the_same_answers(gtfs, host, clock, tmp_pat
         wait_for_timestamp(client, "07:30:20")
         assert plan(client) == LATE
     assert len(host.requests) == asked
+
+
+def test_a_recording_of_several_timetables_goes_by_the_names_of_its_folders(gtfs, tmp_path):
+    config, recording = tmp_path / "two.toml", tmp_path / "recording"
+    config.write_text(
+        'timetable = [{name = "a", gtfs = "gtfs.zip"}, {name = "b", gtfs = "gtfs.zip"}]'
+    )
+    (recording / "c").mkdir(parents=True)
+    replace(recording / "c" / "1.pb", late())
+    with (
+        pytest.raises(StartError, match="one of a, b"),
+        in_process(config=config, replay=recording),
+    ):
+        pass
+    (recording / "c").rename(recording / "b")
+    with in_process(config=config, replay=recording) as running:
+        statuses = [running.client().trip(trip).status for trip in ("a:r1", "b:r1")]
+        assert statuses == ["scheduled", "updated"]
+
+
+def test_a_differential_feed_over_mqtt_outlives_its_broker_and_a_restart(gtfs, clock, state):
+    async def publish(topic, entity):
+        async with aiomqtt.Client("127.0.0.1", broker.port) as producer:
+            await producer.publish(topic, message(entity, differential=True), qos=1, retain=True)
+
+    def both_hold(client):
+        return plan(client) == LATE and client.trip("r2", service_date=DAY).status == "cancelled"
+
+    with Mosquitto(gtfs.parent) as broker:
+        settings = {"rt": f"{broker.url}/trips/#", "clock": clock, "state_dir": state}
+        with in_process(gtfs, **settings) as running:
+            asyncio.run(publish("trips/r1", delay("r1", at="Quay", minutes=6)))
+            asyncio.run(publish("trips/r2", cancel("r2", date=DAY)))
+            client = running.client()
+            until(lambda: both_hold(client))
+        broker.kill()
+        with in_process(gtfs, **settings) as running:
+            wait_for_metric(running, POLLS, result="unreachable")
+            assert both_hold(running.client())
+
+
+def test_a_bug_in_a_source_does_not_end_the_daemon(gtfs, host, clock, monkeypatch, logged):
+    async def crash_once(source, sink):
+        monkeypatch.setattr(HttpSource, "run", sound)
+        raise KeyError("SECRET")
+
+    sound = HttpSource.run
+    monkeypatch.setattr(HttpSource, "run", crash_once)
+    monkeypatch.setattr(intake, "RESTART_AFTER", 0)
+    with in_process(gtfs, rt=host.url, clock=clock) as running:
+        wait_for_plan(running.client(), LATE)
+    assert logged("KeyError") and not logged("SECRET")

@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 
 from dyntm import FeedError, RequestError
+from dyntm.ingest import load as loading
 from tests.kit.clock import moment
 from tests.kit.daemon import in_process, until
 from tests.kit.hosts import Reply
@@ -58,7 +59,7 @@ def test_a_bad_new_feed_leaves_the_old_one_serving(agency, clock, state):
         "it is empty": Reply(b""),
         "HTML": Reply(b"<html>"),
         "cut off": Reply(zipped(FASTER)[:-30]),
-        "500": Reply(status=500),
+        "HTTP 500": Reply(status=500),
         "stop_times.txt": Reply(zipped(FASTER, files={"stop_times.txt": "trip_id\n"})),
         "no rows": Reply(zipped(FASTER, files={"trips.txt": "route_id,service_id,trip_id\n"})),
         "not today": Reply(zipped(FASTER, dates=(date(2025, 1, 1), date(2025, 12, 31)))),
@@ -108,10 +109,31 @@ def test_a_folder_is_refreshed_and_outlives_its_removal(tmp_path, clock, state):
         assert "No such file" in running.client().status().timetable.parts[0].last_error
 
 
+def test_a_feed_that_changes_while_it_is_read_waits_for_the_next_look(gtfs, clock, monkeypatch):
+    def load_and_overwrite(*arguments):
+        monkeypatch.undo()
+        loaded = loading.load(*arguments)
+        replace(gtfs, zipped(FASTER))
+        return loaded
+
+    with in_process(gtfs, clock=clock) as running:
+        replace(gtfs, zipped(TIMETABLE.replace("08:30", "08:29")))
+        monkeypatch.setattr(loading, "load", load_and_overwrite)
+        running.refresh()
+        wait_for_metric(running, REFRESHES, result="failed")
+        assert plan(running.client()) == ON_TIME
+        running.refresh()
+        wait_for_plan(running.client(), FASTER_ON_TIME)
+
+
 def test_with_no_good_feed_at_all_the_start_fails_and_says_why(agency, tmp_path):
     agency.serve(Reply(status=404))
     junk = replace(tmp_path / "junk.zip", b"junk")
-    for source, cause in ((agency.url, "404"), (tmp_path / "no.zip", "No such"), (junk, "zip")):
+    for source, cause in (
+        (agency.url, "HTTP 404"),
+        (tmp_path / "no.zip", "No such"),
+        (junk, "zip"),
+    ):
         with pytest.raises(FeedError, match=cause), in_process(source):
             pass
 

@@ -10,6 +10,7 @@ from dyntm.ingest.load import load
 from dyntm.ops.daemon import compiled
 from dyntm.ops.daemon.errors import StartError
 from dyntm.ops.daemon.folder import StateFolder
+from tests.kit.clock import NOW, moment
 from tests.kit.daemon import in_process, until
 from tests.kit.hosts import Reply
 from tests.kit.network import network
@@ -26,7 +27,7 @@ from tests.ops.daemon.town import (
     zipped,
 )
 
-# Written by the first release, from the town at 07:30. It must never be made again.
+# Made from the town at 07:30. Never make it again: it stands for the folders that users have.
 FORMAT_1 = Path(__file__).parent / "state-format-1"
 
 
@@ -162,6 +163,17 @@ def test_a_second_daemon_on_the_default_folder_keeps_no_state(
         assert second.metric("dyntm_state_writes_total") == 0
     assert len(list((tmp_path / "home").rglob("*.timetable"))) == 1
     assert logged("no state will be kept")
+
+
+def test_a_trial_on_the_default_folder_starts_without_earlier_delays(gtfs, tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path / "home"))
+    monkeypatch.setenv("HOME", str(tmp_path / "home"))
+    for _ in range(2):
+        with in_process(gtfs, now=moment(NOW), state_dir=None, admin_token="admin") as running:
+            client = running.client(token="admin")
+            assert plan(client) == ON_TIME
+            client.delay("r1", stop="Quay", seconds=360)
+    assert len(list((tmp_path / "home").rglob("*.timetable"))) == 1
 
 
 def test_a_folder_that_is_removed_comes_back_unless_another_has_taken_it(state):
