@@ -48,7 +48,8 @@ class Coder:
         at, distinct = pd.factorize(cells)
         codes = np.fromiter(map(self.known.get, distinct, repeat(-1)), np.int32, len(distinct))
         codes[codes < 0] = self._learn(distinct[codes < 0])
-        return np.take(codes, at)
+        taken: Ints = codes.take(at)
+        return taken
 
     def _of_words(self, cells: NDArray[np.uint64]) -> NDArray[Any]:
         """Cells of up to eight bytes, each held as one number."""
@@ -58,7 +59,8 @@ class Coder:
             self.words = self.words.append(pd.Index(new))
             self.word_codes += self._learn(map(bytes.decode, new.view("S8").tolist()))
             at = self.words.get_indexer(cells)
-        return np.take(np.array(self.word_codes, np.int32), at)
+        taken: Ints = np.array(self.word_codes, np.int32).take(at)
+        return taken
 
     def _learn(self, texts: Iterable[str]) -> list[int]:
         return [self.known.setdefault(text.strip(SPACE), len(self.known)) for text in texts]

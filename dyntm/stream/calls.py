@@ -1,17 +1,18 @@
 """Kernels: which call of its trip each stop update is about."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dyntm.graph.arrays import Bytes, Ints, Longs, Records, firsts
+from dyntm.graph.bundle import bundle
 from dyntm.graph.jit import kernel, piece, step
 from dyntm.graph.network import Network
 from dyntm.graph.timetable import EARTH_RADIUS
 from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.report import Repair
-from dyntm.stream.wire import ABSENT, MAX_STOP_UPDATES, wide
+from dyntm.stream.wire import ABSENT, MAX_STOP_UPDATES
 
 NEARBY = 100.0  # metres within which a stop_id may stand for the call of its stop_sequence
 ASSIGNED_NEARBY = 500.0  # metres that an assigned_stop_id may move a call outside its station
@@ -42,14 +43,14 @@ class Schedule(NamedTuple):
 @piece
 def _hash(text: Bytes, start: int, end: int) -> int:
     """FNV-1a, in 32 bits."""
-    value = 2166136261
+    value: Any = np.int64(2166136261)
     for i in range(start, end):
-        value = ((value ^ wide(text[np.uint64(i)])) * 16777619) & 0xFFFF_FFFF
-    return value ^ value >> 15
+        value = ((value ^ text[i]) * 16777619) & 0xFFFF_FFFF
+    return int(value ^ value >> 15)
 
 
 @kernel
-def _fill_slots(slots: Ints, id_bytes: Bytes, id_first: Longs, first: int, end: int) -> None:
+def _fill_slots(slots: Ints, id_bytes: Bytes, id_first: Ints, first: int, end: int) -> None:
     for stop in range(first, end):
         slot = _hash(id_bytes, id_first[stop], id_first[stop + 1]) & (len(slots) - 1)
         while slots[slot] >= 0:
@@ -61,14 +62,14 @@ def schedule_of(network: Network, own: range) -> Schedule:
     timetable, places = network.timetable, network.timetable.stops
     ids = [stop_id.encode() for stop_id in places.ids]
     id_bytes = np.frombuffer(b"".join(ids), np.uint8)
-    id_first = firsts(np.array([len(stop_id) for stop_id in ids])).astype(np.int64)
+    id_first = firsts(np.array([len(stop_id) for stop_id in ids]))
     slots = np.full(1 << (4 * len(own)).bit_length(), UNKNOWN_STOP, np.int32)
     _fill_slots(slots, id_bytes, id_first, own.start, own.stop)
     stops = np.empty(len(ids), _STOP)
     stops["id_start"], stops["id_end"] = id_first[:-1], id_first[1:]
     stops["home"], stops["is_station"] = timetable.home, places.is_station
     stops["lat"], stops["lon"] = np.radians(places.lat), np.radians(places.lon)
-    return Schedule(network.schedule, timetable.calls.sequence, stops, slots, id_bytes)
+    return bundle(Schedule(network.schedule, timetable.calls.sequence, stops, slots, id_bytes))
 
 
 @piece
@@ -79,7 +80,7 @@ def stop_named(s: Schedule, body: Bytes, span: int) -> int:
         return NO_STOP
     slot = _hash(body, start, end) & (len(s.slots) - 1)
     while s.slots[slot] >= 0:
-        stop = wide(s.slots[slot])
+        stop: int = s.slots[slot]
         first, i = s.stops[stop].id_start, 0
         if s.stops[stop].id_end - first == end - start:
             while i < end - start and s.id_bytes[first + i] == body[start + i]:
@@ -100,8 +101,8 @@ def metres_between(stops: Records, one: int, other: int) -> float:
 
 
 @piece
-def _is_within(s: Schedule, stop: int, call: int, metres: float) -> bool:
-    return metres_between(s.stops, stop, wide(s.calls[call].stop)) <= metres
+def _metres_off(s: Schedule, stop: int, call: int) -> float:
+    return metres_between(s.stops, stop, s.calls[call].stop)
 
 
 @piece
@@ -150,14 +151,14 @@ def which_call(
     update = updates[u]
     stop = stop_named(s, body, update.stop_id)
     assigned = stop_named(s, body, update.assigned_stop_id)
-    call, repairs = wide(-1), 0
+    call, repairs = -1, 0
     if update.sequence != ABSENT:
         call = start
         while call < end and s.sequence[call] < update.sequence:
             call += 1
         if call == end or s.sequence[call] != update.sequence:
             call = -1
-        elif stop == assigned >= 0 and _is_within(s, stop, call, ASSIGNED_NEARBY):
+        elif stop == assigned >= 0 and _metres_off(s, stop, call) <= ASSIGNED_NEARBY:
             stop = NO_STOP  # the standard lets stop_id repeat the assigned stop
     if stop == UNKNOWN_STOP:
         return -1, -1, 0
@@ -165,16 +166,16 @@ def which_call(
         by_stop = _call_at(s, updates, u, stop, start, end, base)
         if by_stop >= 0:
             call, repairs = by_stop, _BY_STOP if update.sequence != ABSENT else 0
-        elif call >= 0 and _is_within(s, stop, call, NEARBY):
+        elif call >= 0 and _metres_off(s, stop, call) <= NEARBY:
             stop, repairs = NO_STOP, _BY_NEARBY
         else:
             call = -1
     if call < 0:
         return -1, -1, 0
-    scheduled = wide(s.calls[call].stop)
+    scheduled = s.calls[call].stop
     if assigned >= 0 and (
         s.stops[assigned].home == s.stops[scheduled].home
-        or _is_within(s, assigned, call, ASSIGNED_NEARBY)
+        or _metres_off(s, assigned, call) <= ASSIGNED_NEARBY
     ):
         stop = assigned
     elif assigned != NO_STOP:

@@ -13,7 +13,7 @@ from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.matching import LATEST_TIME, Matcher
 from dyntm.stream.report import Outcome, Repair
 from dyntm.stream.times import MAX_RAISE, NOT_SERVED, STOP_NO_DATA, STOP_SKIPPED, raise_given
-from dyntm.stream.wire import ABSENT, Entity, Message, wide
+from dyntm.stream.wire import ABSENT, Entity, Message
 
 LONG_HOP = 2_000.0  # metres
 MAX_SPEED = 150.0  # metres a second, over a long hop
@@ -81,8 +81,8 @@ def _list_calls(
 
     Returns their number or a refusal, and the repairs; without a `base`, the first Unix time.
     """
-    count, half = wide(0), len(updates)
-    repairs = put_in_order(updates, count, half, order)
+    count, half = 0, len(updates)
+    repairs = put_in_order(updates, 0, half, order)
     for i in range(half):
         update, call, planned = updates[order[i]], out[count], out[half + count]
         if update.relationship == STOP_SKIPPED or update.relationship == STOP_NO_DATA:
@@ -120,7 +120,7 @@ def _list_calls(
     for i in range(count):
         call, planned = out[i], out[half + i]
         if i:
-            metres = metres_between(s.stops, wide(out[i - 1].stop), wide(call.stop))
+            metres = metres_between(s.stops, out[i - 1].stop, call.stop)
             if metres > LONG_HOP and metres > MAX_SPEED * (call.arrival - out[i - 1].departure):
                 return _TOO_FAST, 0
         planned.stop, planned.flags = call.stop, call.flags

@@ -18,7 +18,7 @@ from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
 from dyntm.stream.calls import Schedule, absolute, lateness, put_in_order, sort, which_call
 from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.report import Repair
-from dyntm.stream.wire import ABSENT, long_record, wide
+from dyntm.stream.wire import ABSENT, long_record
 
 MAX_EARLY = 3_600
 MAX_LATE = 12 * 3_600
@@ -208,14 +208,12 @@ def imply_bases(s: Schedule, body: Bytes, updates: Records, jobs: Records, scrat
     Each absolute time implies one, and the median is taken.
     """
     for j in range(len(jobs)):
-        job, count = jobs[j], wide(0)
-        job.base = ABSENT
+        job, count = jobs[j], 0
         for u in range(job.first_update, job.end_update):
             if updates[u].relationship != STOP_SKIPPED and updates[u].relationship != STOP_NO_DATA:
-                call = which_call(s, body, updates, u, job.first_call, job.end_call, job.base)[0]
+                call = which_call(s, body, updates, u, job.first_call, job.end_call, ABSENT)[0]
                 base = lateness(s, updates, u, call, job.shift) if call >= 0 else ABSENT
                 if base != ABSENT:
                     scratch[count], count = base, count + 1
-        if count:
-            sort(scratch, count)
-            job.base = scratch[count // 2]
+        sort(scratch, count)
+        job.base = scratch[count // 2] if count else ABSENT

@@ -8,8 +8,7 @@ or has the wrong wire type is skipped. Unlike the bindings, it keeps an unknown 
 A text is held as `start << 32 | end`, its place in the body.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
@@ -23,9 +22,6 @@ from dyntm.stream.errors import BadMessage
 ABSENT = -(1 << 63)
 MAX_ENTITIES = 1_000_000
 MAX_STOP_UPDATES = 5_000_000
-
-# numba compiles a function anew for each constant and each width of integer that it is given.
-wide = cast(Callable[[int], int], np.int64)
 
 
 class Header(NamedTuple):
@@ -161,7 +157,7 @@ def _varint(body: Bytes, at: int, end: int) -> tuple[int, int]:
     """The value and the place after it, which is past `end` if it is malformed."""
     value = shift = 0
     while at < end and shift < 70:
-        byte = wide(body[np.uint64(at)])  # unsigned, to spare the test for a negative index
+        byte: Any = np.int64(body[at])
         value |= (byte & 127) << shift
         at, shift = at + 1, shift + 7
         if byte < 128:
@@ -178,7 +174,7 @@ def _read(
     `stack` has a row for each open message: its kind, end, row in `cells`, and closing tag.
     """
     first_update = (room + 1) * _ENTITY_WIDTH
-    at = depth = entities = updates = row = closing = wide(0)
+    at = depth = entities = updates = row = closing = 0
     kind, end = 1, len(body)
     for cell in range(_ENTITY_WIDTH):
         cells[cell] = ABSENT
@@ -240,7 +236,7 @@ def _read(
             entities += 1
             row = entities * _ENTITY_WIDTH
             for cell in range(_ENTITY_WIDTH):
-                cells[np.uint64(row + cell)] = ABSENT
+                cells[row + cell] = ABSENT
             cells[row] = cells[row + 1] = updates
         elif action == _STOP_UPDATE:
             cells[row + 1] = updates + 1
@@ -249,7 +245,7 @@ def _read(
                 return _FULL, 0
             updates += 1
             for cell in range(_UPDATE_WIDTH):
-                cells[np.uint64(row + cell)] = ABSENT
+                cells[row + cell] = ABSENT
         elif column >= 0:
             seen = cells[row + column]
             cells[row + column] = (start if seen == ABSENT else seen >> 32) << 32 | end

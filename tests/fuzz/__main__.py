@@ -27,7 +27,7 @@ def traced_decode():
 
     compiled = sys.modules.pop("dyntm.stream.wire")
     uncompiled = dict.fromkeys(("kernel", "piece", "step"), lambda function: function)
-    with patch.multiple(jit, **uncompiled), atheris.instrument_imports(include=[compiled.__name__]):
+    with patch.multiple(jit, **uncompiled), atheris.instrument_imports(include=["dyntm"]):
         traced = importlib.import_module(compiled.__name__)
     sys.modules[compiled.__name__] = compiled
     return traced.decode
@@ -42,12 +42,9 @@ def main():
 
     # numba cannot compile instrumented bytecode.
     root = Path(__file__).parents[2]
-    parsers = "ingest/*.py", "stream/*.py", "query/serving/*.py", "query/clock.py"
-    files = [file for pattern in parsers for file in root.glob(f"dyntm/{pattern}")]
-    plain = [
-        ".".join(f.relative_to(root).with_suffix("").parts) for f in files if not has_kernels(f)
-    ]
-    with atheris.instrument_imports(include=plain):
+    files = (file.relative_to(root) for file in root.glob("dyntm/**/*.py") if has_kernels(file))
+    compiled = [".".join(file.with_suffix("").parts) for file in files]
+    with atheris.instrument_imports(include=["dyntm"], exclude=compiled):
         target = importlib.import_module(f"tests.fuzz.{name}")
     checks = [target.check]
     if name == "wire":
