@@ -81,7 +81,7 @@ class GraphUpdates:
         with _noting(weights, "retime") as calls:
             rehearsal.show(runs)
             rehearsal.show({})
-        delay, withdraw = (partial(c.func, self._copy.graph, *c.args[1:]) for c in calls)
+        delay, withdraw = (partial(c.func, self._copy.bundle, *c.args[1:]) for c in calls)
         seconds, rewritten = timed(delay)
         withdraw()
         return seconds, rewritten

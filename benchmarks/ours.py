@@ -27,9 +27,9 @@ def engine_for(feed: Feed) -> Engine:
     return engine_of(feed.timetable, lambda: feed.now)
 
 
-def apply(engine: Engine, message: bytes) -> int:
-    """Returns the TripUpdates that were applied."""
-    report = engine.receive(REALTIME, message)
+def apply(engine: Engine, message: bytes, visible: Callable[[Any], None] = lambda _: None) -> int:
+    """Returns the TripUpdates that were applied. `visible` is called once queries see them."""
+    report = engine.receive(REALTIME, message, visible)
     if not report.accepted:
         raise RuntimeError(f"a message of the benchmark was set aside as {report.verdict}")
     return report.outcomes["applied"]

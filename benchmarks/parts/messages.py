@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from statistics import fmean, median
+from time import perf_counter
 from typing import Any
 
 from benchmarks.feeds import Feed, generated, recorded
@@ -46,19 +47,32 @@ def _race(feed: Feed, peer: Any, bodies: Sequence[bytes], forget: bool = False) 
     """The first message warms both up. With `forget`, an empty message precedes each."""
     now = feed.now
     engine = engine_of(feed.timetable, lambda: now)
-    laps: dict[str, list[tuple[float, int]]] = {"dyntm": [], "pynigiri": []}
-    turns = [("dyntm", lambda body: apply(engine, body)), ("pynigiri", peer.apply)]
+    laps: dict[str, list[float]] = {"dyntm": [], "idle": [], "pynigiri": []}
+    applied = {}
+
+    def ours(body: bytes) -> None:
+        began = perf_counter()
+        applied["dyntm"] = apply(
+            engine, body, lambda _: laps["dyntm"].append(perf_counter() - began)
+        )
+        laps["idle"].append(perf_counter() - began)
+
+    def theirs(body: bytes) -> None:
+        peer.clear()  # so that it is not timed while it frees the last message
+        seconds, applied["pynigiri"] = timed(peer.apply, body)
+        laps["pynigiri"].append(seconds)
+
+    turns = [ours, theirs]
     for body in bodies:
         now = timestamp_of(body)
         if forget:
             apply(engine, new_message(now).SerializeToString())
-        peer.clear()  # so that it is not timed while it frees the last message
-        for name, receive in turns:
-            laps[name].append(timed(receive, body))
+        for receive in turns:
+            receive(body)
         turns.reverse()
     trips = pairwise(set(trips_in(body)) for body in bodies)
     return {
-        **{name: median(seconds for seconds, _ in lap[1:]) for name, lap in laps.items()},
-        "applied": {name: lap[-1][1] for name, lap in laps.items()},
+        **{name: median(lap[1:]) for name, lap in laps.items()},
+        "applied": applied,
         "changed": 1.0 if forget else fmean(len(new - old) / len(new) for old, new in trips),
     }

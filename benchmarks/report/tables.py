@@ -79,13 +79,14 @@ def messages(data: Any) -> str:
             size(row["bytes"]),
             share(case["changed"]),
             duration(case["pynigiri"]),
-            _beside(case["dyntm"], case["pynigiri"]),
+            *(_beside(case[until], case["pynigiri"]) for until in ("dyntm", "idle")),
             " / ".join(number(case["applied"][who]) for who in ("dyntm", "pynigiri")),
         )
         for name, row in data.items()
         for kind, case in row["cases"].items()
     ]
-    head = ("trips", "size", "changed", "pynigiri", "dyntm", "applied, dyntm / pynigiri")
+    ours = ("dyntm, until visible", "dyntm, until idle")
+    head = ("trips", "size", "changed", "pynigiri", *ours, "applied, dyntm / pynigiri")
     return table(("feed", "messages", *head), rows, words=2)
 
 
