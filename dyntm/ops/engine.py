@@ -89,12 +89,14 @@ class Engine:
         """
         with self._writing:
             report = self._desk.feeds[feed].receive(body, self.now())
-            if report.verdict in (Verdict.ACCEPTED, Verdict.TOO_OLD):
+            if changes := report.verdict in (Verdict.ACCEPTED, Verdict.TOO_OLD):
                 began = perf_counter()
                 report.arcs_updated = self._publish(self.snapshot)
                 report.apply_seconds = perf_counter() - began
             record(report)
             self.health.note(self._desk)
+            if changes:  # now that nobody waits for it
+                self.snapshot.windows.live.copies().catch_up()
         return report
 
     def age(self) -> bool:

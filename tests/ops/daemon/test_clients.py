@@ -126,7 +126,8 @@ def test_a_full_daemon_says_overloaded_and_goes_on_updating(gtfs, host, clock):
     limits = {"connections": 2}
     with in_process(gtfs, rt=host.url, poll=0.02, clock=clock, limits=limits) as running:
         first, second, third = (running.client() for _ in range(3))
-        assert plan(first) == plan(second) == ON_TIME
+        for _ in range(2):  # a connection counts as served only just after its first reply
+            assert plan(first) == plan(second) == ON_TIME
         with pytest.raises(RequestError) as refusal:
             third.status()
         assert refusal.value.reason == "overloaded"

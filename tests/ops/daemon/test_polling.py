@@ -128,7 +128,8 @@ def test_an_old_message_gets_a_hint_at_replay_that_lasts(gtfs, host, clock, logg
     host.serve(late(timestamp="06:30"))
     with in_process(gtfs, rt=host.url, poll=0.02, clock=clock) as running:
         wait_for_metric(running, POLLS, 2, result="not_modified")
-        assert "60 minutes old" in running.client().status().feeds[0].last_error
+        error = running.client().status().feeds[0].last_error
+        assert "60 minutes old" in error and "--replay" in error
         assert plan(running.client()) == ON_TIME
     assert len(logged("--replay")) == 1
 
