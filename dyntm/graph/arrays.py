@@ -39,7 +39,8 @@ def ranges(starts: NDArray[Any], sizes: NDArray[Any]) -> Ints:
     """The ranges `starts[i] : starts[i] + sizes[i]`, one after another."""
     first = firsts(sizes)
     offsets = np.repeat((starts - first[:-1]).astype(np.int32), sizes)
-    return offsets + np.arange(first[-1], dtype=np.int32)
+    joined: Ints = offsets + np.arange(first[-1], dtype=np.int32)
+    return joined
 
 
 def record(*fields: str) -> np.dtype[np.void]:

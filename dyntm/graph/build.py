@@ -84,9 +84,8 @@ def build(network: Network, start: int, end: int, backward: bool) -> tuple[Frame
     seats, departs = run_of[seat_to][by_run], np.zeros(0, np.int64)
     graph = Graph(leaving=leaving, departs=departs, first_seat=first_seat, seats=seats, **empty)
     spare = min(_SPARE_CELLS, sizes.cells // 8)
-    graph = with_room(
-        graph, Sizes(*(size + spare // 8 for size in sizes[:-1]), sizes.cells + spare)
-    )
+    roomy = Sizes(*(size + spare // 8 for size in sizes))._replace(cells=sizes.cells + spare)
+    graph = with_room(graph, roomy)
     place(graph, nothing, patterns, runs)
     lay_out(bundle(graph), 0, sizes.patterns, network.schedule, timetable.calls.node, backward)
 

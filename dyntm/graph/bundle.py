@@ -41,11 +41,11 @@ class _Bundle:
             raise ValueError("a bundle takes flat, contiguous arrays")
         self._arrays = arrays
         self._table = np.array([(a.ctypes.data, len(a)) for a in arrays], np.int64)
-        self._numba_type_ = _type_of(type(arrays), tuple(a.dtype for a in arrays))
+        self._numba_type_ = _type_of(arrays.__class__, tuple(a.dtype for a in arrays))
         self.address = self._table.ctypes.data
 
 
-class _BundleType(types.Type):  # type: ignore[misc]
+class _BundleType(types.Type):
     def __init__(self, name: str, fields: dict[str, Any]) -> None:
         self.fields = fields
         super().__init__(f"Bundle({name})")

@@ -15,9 +15,7 @@ from dyntm.graph.build import Frame, place, sizes_with, with_room
 from dyntm.graph.bundle import bundle
 from dyntm.graph.layout import PATTERN, RUN, SPAN, Graph, Sizes
 from dyntm.graph.retime import lay_out
-from dyntm.graph.runs import CALL, Change, RunState, base_of, route_of
-
-_STOPS = slice(2, None, len(CALL))  # of CALL records read as integers
+from dyntm.graph.runs import CALL, Change, RunState, as_calls, base_of, route_of
 
 
 class Extra(NamedTuple):
@@ -41,9 +39,13 @@ def no_extras(frame: Frame) -> SpareRoom:
 
 def shapes_of(extras: Sequence[Extra]) -> list[Any]:
     return [
-        (instead_of, state[:5], state.label, memoryview(state.calls).cast("i")[_STOPS].tobytes())
-        for state, instead_of in extras
+        (instead_of, s.part, s.trip, s.day, s.change, s.label and s.label.route, _stops(s))
+        for s, instead_of in extras
     ]
+
+
+def _stops(state: RunState) -> bytes:
+    return as_calls(state.calls)["stop"].tobytes()
 
 
 def retime_extras(

@@ -13,12 +13,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import ir, types
 from numba.core.compiler import CompilerBase, DefaultPassBuilder
 from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.typed_passes import NoPythonSupportedFeatureValidation
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+# In a kernel, `int` keeps an unsigned number unsigned, and mixing the two kinds can give a float.
+wide = cast(Callable[[Any], int], np.int64)
 
 
 class _UnsignedIndexes(FunctionPass):  # type: ignore[misc]

@@ -1,9 +1,7 @@
 """The kernels that write times into a graph, keeping the invariants of `layout`."""
 
-import numpy as np
-
 from dyntm.graph.arrays import Ints, Longs, Records
-from dyntm.graph.jit import kernel, piece
+from dyntm.graph.jit import kernel, piece, wide
 from dyntm.graph.layout import IRREGULAR, NEVER, NO_CALL, SLOT_BITS, SLOTS, Graph
 from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
 
@@ -72,7 +70,7 @@ def _sort_group(g: Graph, column: int, hops: int, members: int, position: int) -
     """An insertion sort from the order of the group before, so that each swap is one pass."""
     for rank in range(members):
         slot = column + rank * hops
-        member = np.int64(g.order[slot - 1]) if position else rank
+        member = wide(g.order[slot - 1]) if position else rank
         while slot > column:
             ahead = column + g.order[slot - hops] * hops
             if _precedes(g.times, ahead, column + member * hops):
@@ -155,7 +153,7 @@ def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> t
     later = slot < last and _precedes(g.times, column + g.order[slot + hops] * hops, cell)
     stride, end = (hops, last) if later else (-hops, column)
     while slot != end:
-        neighbour = np.int64(g.order[slot + stride])
+        neighbour = wide(g.order[slot + stride])
         other = column + neighbour * hops
         if _precedes(g.times, other, cell) != later:
             break

@@ -13,6 +13,7 @@ from dyntm.graph.arrays import Records, record
 from dyntm.graph.timetable import Timetable, day_start
 
 CALL = record("arrival", "departure", "stop", "flags")
+CALL_WIDTH = 4  # when the records are read as plain integers
 
 # Flags of a call, beyond those of the timetable.
 SKIPPED = 8
@@ -104,7 +105,7 @@ def span_of(timetable: Timetable, run: RunState) -> tuple[int, int]:
     base = base_of(timetable, run)
     if run.calls:
         numbers = memoryview(run.calls).cast("i")
-        return base + numbers[1], base + numbers[-len(CALL)]
+        return base + numbers[1], base + numbers[-CALL_WIDTH]
     rows, calls = timetable.calls_of(run.trip), timetable.calls
     base += run.shift
     return base + calls.departure.item(rows.start), base + calls.arrival.item(rows.stop - 1)

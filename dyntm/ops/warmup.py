@@ -10,6 +10,7 @@ from dyntm.graph.jit import is_worth_compiling_aside
 from dyntm.ops import rehearsal
 from dyntm.ops.engine import Engine
 from dyntm.query.search.explore import explore
+from dyntm.query.snapshot import Directory
 
 _SEARCHES = "from dyntm.ops import rehearsal; rehearsal.search()"
 
@@ -37,8 +38,11 @@ def compile_kernels(progress: Callable[[str], None] = lambda _: None) -> None:
 
 
 def prime(engine: Engine) -> None:
+    prime_directory(engine.snapshot.directory)
+
+
+def prime_directory(directory: Directory) -> None:
     """Build the indexes that queries use."""
-    directory = engine.snapshot.directory
     directory.catalog.stops.find("")
     directory.catalog.trips.find("")
     directory.places.names.places("")

@@ -4,7 +4,7 @@ from datetime import date, datetime
 
 from dyntm.graph.runs import (
     ARRIVAL_PREDICTED,
-    CALL,
+    CALL_WIDTH,
     DEPARTURE_PREDICTED,
     SKIPPED,
     Change,
@@ -17,7 +17,7 @@ from dyntm.query.catalog import Catalog
 from dyntm.query.clock import start_time_text
 from dyntm.query.protocol import Call, Event, Source, Visit
 
-ARRIVAL, DEPARTURE, _STOP, _FLAGS = range(_WIDTH := len(CALL))
+ARRIVAL, DEPARTURE, _STOP, _FLAGS = range(CALL_WIDTH)
 # Shifting a call's flags by this brings an event's two bits, predicted and propagated, to the end.
 _SOURCE_SHIFT = (ARRIVAL_PREDICTED.bit_length() - 1, DEPARTURE_PREDICTED.bit_length() - 1)
 _SOURCES: tuple[Source, ...] = ("scheduled", "predicted", "propagated", "predicted")
@@ -69,30 +69,30 @@ class Run:
         else:
             first_call = timetable.trips.first_call
             self._first_call, end = first_call.item(trip), first_call.item(trip + 1)
-            self._plan = catalog.schedule[self._first_call * _WIDTH : end * _WIDTH]
+            self._plan = catalog.schedule[self._first_call * CALL_WIDTH : end * CALL_WIDTH]
             self._plan_base = base + shift
         if state and state.calls:
             self._calls, self._calls_base = memoryview(state.calls).cast("i"), base
         else:
             self._calls, self._calls_base = self._plan, self._plan_base
-        self.calls = len(self._calls) // _WIDTH
+        self.calls = len(self._calls) // CALL_WIDTH
 
     def stop(self, call: int) -> int:
-        return self._calls[call * _WIDTH + _STOP]
+        return self._calls[call * CALL_WIDTH + _STOP]
 
     def flags(self, call: int) -> int:
-        return self._calls[call * _WIDTH + _FLAGS]
+        return self._calls[call * CALL_WIDTH + _FLAGS]
 
     def takes_riders(self, call: int) -> bool:
         """Or would, if the call were not skipped."""
         flags = self.flags(call)
-        return not (self._plan[call * _WIDTH + _FLAGS] if flags & SKIPPED else flags) & NO_BOARD
+        return not (self._plan[call * CALL_WIDTH + _FLAGS] if flags & SKIPPED else flags) & NO_BOARD
 
     def time(self, call: int, event: int) -> int:
-        return self._calls_base + self._calls[call * _WIDTH + event]
+        return self._calls_base + self._calls[call * CALL_WIDTH + event]
 
     def scheduled(self, call: int, event: int) -> int:
-        return self._plan_base + self._plan[call * _WIDTH + event]
+        return self._plan_base + self._plan[call * CALL_WIDTH + event]
 
     def is_approximate(self, call: int, event: int) -> bool:
         flags = self.flags(call)
@@ -108,7 +108,7 @@ class Run:
         return self._headsign or timetable.stops.names[self.stop(self.calls - 1)]
 
     def visit(self, call: int, event: int) -> Visit:
-        catalog, row = self._catalog, call * _WIDTH
+        catalog, row = self._catalog, call * CALL_WIDTH
         stop = self._calls[row + _STOP]
         zone = catalog.stop_zones[stop]
         time = self._calls_base + self._calls[row + event]
@@ -131,7 +131,11 @@ class Run:
         )
 
     def call(self, call: int) -> Call:
-        catalog, stop, planned = self._catalog, self.stop(call), self._plan[call * _WIDTH + _STOP]
+        catalog, stop, planned = (
+            self._catalog,
+            self.stop(call),
+            self._plan[call * CALL_WIDTH + _STOP],
+        )
         return Call(
             catalog.stops.public[stop],
             catalog.timetable.stops.names[stop],

@@ -13,7 +13,7 @@ from dyntm.graph.network import Network
 from dyntm.graph.runs import NO_REALTIME
 from dyntm.graph.timetable import Timetable
 from dyntm.graph.window import BuildReason, Windows
-from dyntm.ops.warmup import compile_kernels
+from dyntm.ops.warmup import compile_kernels, prime_directory
 from dyntm.ops.workers.orders import Channel, Order
 from dyntm.query.errors import RequestError
 from dyntm.query.methods import ANSWERS
@@ -68,4 +68,5 @@ class Mirror:
     def _build(self, timetable: Timetable) -> Snapshot:
         network = Network(timetable)
         windows = Windows(network, self._now, BuildReason.START, self._on_build)
-        return Snapshot(0, Directory(network), windows, NO_REALTIME)
+        prime_directory(directory := Directory(network))
+        return Snapshot(0, directory, windows, NO_REALTIME)

@@ -9,7 +9,7 @@ a run is boarded once, at its first stop with a rider, and outdoes what waits fu
 import numpy as np
 
 from dyntm.graph.hints import lowest_bit
-from dyntm.graph.jit import piece
+from dyntm.graph.jit import piece, wide
 from dyntm.graph.layout import NEVER, Graph
 from dyntm.graph.retime import departs_row, group_words
 from dyntm.graph.timetable import NO_BOARD
@@ -30,7 +30,7 @@ def make_pending(g: Graph, w: Work, q: Query, marked: int) -> int:
         soonest = min(soonest, ready)
         for arc in range(g.leaving[switch].start, g.leaving[switch].end):
             group = g.out[arc]
-            of_use = np.int64(ready <= w.limit[limits + group])
+            of_use = wide(ready <= w.limit[limits + group])
             w.pending[words + (group >> 6)] |= of_use << (group & 63)
     return soonest
 
@@ -78,7 +78,7 @@ def _board(g: Graph, w: Work, q: Query, group: int, layer: int, until: int) -> b
     if first < pattern.members and g.leaves[column + first * pattern.hops] >= until:
         return False
     for rank in range(first, pattern.members):
-        member = np.int64(g.order[column + rank * pattern.hops])
+        member = wide(g.order[column + rank * pattern.hops])
         cell, run = column + member * pattern.hops, pattern.first_run + member
         too_late = g.times[cell].arrival >= w.state[0].bound
         if not too_late:
