@@ -1,10 +1,10 @@
 """Do before the first query what it would otherwise wait for."""
 
 import os
-import subprocess
 import sys
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from subprocess import DEVNULL, PIPE, Popen
 
 from dyntm.graph.jit import is_worth_compiling_aside
 from dyntm.ops import rehearsal
@@ -12,7 +12,13 @@ from dyntm.ops.engine import Engine
 from dyntm.query.search.explore import explore
 from dyntm.query.snapshot import Directory
 
-_SEARCHES = "from dyntm.ops import rehearsal; rehearsal.search()"
+# It ends when its input does, and so never outlives us.
+_SEARCHES = """
+import os, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+from dyntm.ops import rehearsal
+rehearsal.search()
+"""
 
 
 def compile_kernels(progress: Callable[[str], None] = lambda _: None) -> None:
@@ -21,18 +27,15 @@ def compile_kernels(progress: Callable[[str], None] = lambda _: None) -> None:
     numba compiles on one thread, so a second process takes the search and leaves it in the cache.
     If that fails, the search is compiled here.
     """
-    aside = None
-    if is_worth_compiling_aside(explore):
-        progress("compiling the kernels, which only the first start has to do")
-        if (os.cpu_count() or 1) > 1:
-            with suppress(OSError):
-                command, quiet = [sys.executable, "-P", "-c", _SEARCHES], subprocess.DEVNULL
-                aside = subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet)
-    try:
+    with ExitStack() as stack:
+        if is_worth_compiling_aside(explore):
+            progress("compiling the kernels, which only the first start has to do")
+            if (os.cpu_count() or 1) > 1:
+                with suppress(OSError):
+                    command = [sys.executable, "-P", "-c", _SEARCHES]
+                    aside = stack.enter_context(Popen(command, stdin=PIPE, stderr=DEVNULL))
+                    stack.callback(aside.wait)
         rehearsal.update()
-    finally:
-        if aside:
-            aside.wait()
     rehearsal.search()
     rehearsal.list_stops()
 
