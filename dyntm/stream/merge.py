@@ -93,13 +93,18 @@ def _place_free_starts(
 ) -> None:
     """A generated run is replaced by the nearest that claims it. Any other is an extra run."""
 
+    def generated(slot: int) -> int:
+        shift: int = timetable.starts.shift.item(split_key(slot)[1])
+        return shift
+
     def gap(claim: tuple[RunKey, int | None, RunState]) -> tuple[int, int]:
         _, slot, state = claim
-        generated = state.shift if slot is None else timetable.starts.shift.item(split_key(slot)[1])
-        return abs(state.shift - generated), state.shift
+        return 0 if slot is None else abs(state.shift - generated(slot)), state.shift
 
     for key, slot, state in sorted(free, key=gap):
-        if slot is not None and slot not in runs:
-            runs[slot] = state
-        else:
+        if slot is None or slot in runs:
             runs[key] = state._replace(change=Change.EXTRA) if state.calls else state
+        elif state.calls:
+            runs[slot] = state
+        else:  # boards flag it at the time that riders expected, where the graph has it
+            runs[slot], runs[key] = state._replace(shift=generated(slot)), state

@@ -1,4 +1,4 @@
-"""Each fuzz target on seeded mutations of its seeds, and on inputs that once broke it."""
+"""Each fuzz target on seeded mutations of its seeds, which needs no fuzzer."""
 
 import random
 

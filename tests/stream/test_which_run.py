@@ -176,6 +176,12 @@ class TestFrequencies:
         city.apply()
         assert self.board(city) == ["08:00", "08:20", "08:40"]
 
+    def test_a_cancelled_free_start_is_flagged_where_the_run_was_expected(self):
+        city = network(self.TIMETABLE + "0\n G 08:22 08:30")
+        city.apply(cancel("F", start="08:24"))
+        assert city.departures("A", "08:10", limit=2) == ["08:20 F cancelled", "08:22 G"]
+        assert city.trip("F", start_time="08:24:00") == "cancelled"
+
     def test_two_free_starts_near_one_run_are_two_vehicles(self):
         city = network(self.TIMETABLE + "0")
         report = city.apply(
