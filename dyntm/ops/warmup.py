@@ -29,7 +29,7 @@ def compile_kernels(progress: Callable[[str], None] = lambda _: None) -> None:
     """
     with ExitStack() as stack:
         if is_worth_compiling_aside(explore):
-            progress("compiling the kernels, which only the first start has to do")
+            progress("compiling the kernels: under a minute, and only at the first start")
             if (os.cpu_count() or 1) > 1:
                 with suppress(OSError):
                     command = [sys.executable, "-P", "-c", _SEARCHES]
