@@ -70,6 +70,20 @@ def kernel(function: F) -> F:
     return cast(F, compiled)
 
 
+def unchecked(compiled: F) -> F:
+    """Saves microseconds a call, for a kernel that is always given the types of its first call."""
+    dispatcher: Any = compiled
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
 def piece(function: F) -> F:
     """Part of a kernel, inlined into it."""
     return _inner(function, forceinline=True)

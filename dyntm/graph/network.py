@@ -14,6 +14,7 @@ class Network:
         self.timetable = timetable
         self.schedule = scheduled_calls(timetable)
         self.pattern = _patterns(timetable)  # [trip]
+        self.most_calls = int(np.diff(timetable.trips.first_call).max(initial=0))
         sizes = [len(part.trips) for part in timetable.parts]
         self.part = np.repeat(np.arange(len(sizes), dtype=np.int32), sizes)  # [trip]
         self.sibling = _siblings(timetable)  # [node] -> the next node of its stop, or -1

@@ -10,7 +10,6 @@ AS_SCHEDULED = -1
 NOT_RUNNING = -2
 
 _CLOSED = NO_BOARD | NO_ALIGHT
-_STALE = -1  # in `calm`, while a pattern is being changed
 
 
 @piece
@@ -127,50 +126,29 @@ def _slot_of(g: Graph, column: int, hops: int, cell: int, guess: int) -> int:
 
 
 @piece
-def _count_swap(g: Graph, ahead: int, behind: int, position: int, hops: int) -> None:
-    """Two connections of a group have changed places; mend `passes` on both sides of it."""
-    if position > 0:
-        if _precedes(g.times, ahead - 1, behind - 1):
-            g.passes[ahead - 1] -= 1
-        else:
-            g.passes[behind - 1] += 1
-    if position < hops - 1:
-        if _precedes(g.times, ahead + 1, behind + 1):
-            g.passes[behind] -= 1
-        else:
-            g.passes[ahead] += 1
-
-
-@piece
 def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> tuple[int, int]:
     """Move a retimed connection's switch arc to its place. Returns the range of members passed."""
     pattern = g.patterns[p]
-    hops = pattern.hops
-    column = pattern.first_cell + position
-    last = column + (pattern.members - 1) * hops
-    cell = column + member * hops
-    was, low, high = slot, member, member
-    later = slot < last and _precedes(g.times, column + g.order[slot + hops] * hops, cell)
-    stride, end = (hops, last) if later else (-hops, column)
-    while slot != end:
-        neighbour = wide(g.order[slot + stride])
-        other = column + neighbour * hops
-        if _precedes(g.times, other, cell) != later:
+    hops, column = wide(pattern.hops), wide(pattern.first_cell) + position
+    last, cell = column + (pattern.members - 1) * hops, column + member * hops
+    low = high = member
+    end = slot
+    while slot > column and _precedes(g.times, cell, column + g.order[slot - hops] * hops):
+        g.order[slot] = g.order[slot - hops]
+        low, high = min(low, wide(g.order[slot])), max(high, wide(g.order[slot]))
+        slot -= hops
+    latest = wide(g.leaves[slot - hops]) if slot > column else -NEVER
+    while slot < last:
+        passed = wide(g.order[slot + hops])
+        if not _precedes(g.times, column + passed * hops, cell):
             break
-        ahead, behind = (other, cell) if later else (cell, other)
-        _count_swap(g, ahead, behind, position, hops)
-        g.calm[pattern.first_run + neighbour] = _STALE
-        low, high = min(low, neighbour), max(high, neighbour)
-        g.order[slot] = neighbour
-        slot += stride
+        latest = max(latest, g.times[column + passed * hops].departure)
+        g.order[slot], g.leaves[slot] = passed, latest
+        low, high, slot = min(low, passed), max(high, passed), slot + hops
     g.order[slot] = member
-
-    moved_to = max(was, slot)
-    slot = min(was, slot)
-    latest = g.leaves[slot - hops] if slot > column else -NEVER
     while slot <= last:
         latest = max(latest, g.times[column + g.order[slot] * hops].departure)
-        if slot >= moved_to and g.leaves[slot] == latest:
+        if slot > end and g.leaves[slot] == latest and g.order[slot] != member:
             break
         g.leaves[slot] = latest
         slot += hops
@@ -178,15 +156,31 @@ def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> t
 
 
 @piece
+def _recount(g: Graph, row: int, other: int, start: int, hops: int, was: Ints) -> None:
+    """Mend `passes` between two runs. The first had the arrivals `was`, equal before `start`."""
+    tie = wide(row < other)  # which puts the first run ahead if both arrive at once
+    for position in range(max(start - 1, 0), hops - 1):
+        here = g.times[other + position].arrival + tie
+        there = g.times[other + position + 1].arrival + tie
+        # 1 if the first run is passed on the way from here to there, and -1 if it passes.
+        before = wide(was[position] < here) - wide(was[position + 1] < there)
+        now = wide(g.times[row + position].arrival < here)
+        now -= wide(g.times[row + position + 1].arrival < there)
+        if now != before:
+            g.passes[row + position] += max(now, 0) - max(before, 0)
+            g.passes[other + position] += max(-now, 0) - max(-before, 0)
+
+
+@piece
 def _retime_run(
-    g: Graph, r: int, calls: Records, first: int, shift: int, running: bool, backward: bool
+    g: Graph, r: int, calls: Records, first: int, shift: int, backward: bool, was: Ints
 ) -> int:
-    p = g.runs[r].pattern
+    p, running = g.runs[r].pattern, g.runs[r].run_by >= 0
     pattern = g.patterns[p]
     hops, member = pattern.hops, r - pattern.first_run
     low = high = member
     rank_cell = member * hops  # a run tends to have one rank all along: the guess for the next hop
-    updated = 0
+    updated, start = 0, wide(hops)
     for position in range(hops):
         departure, arrival, flags = _connection(calls, first, hops, position, shift, backward)
         if not running:
@@ -198,20 +192,21 @@ def _retime_run(
         times = g.times[cell]
         retimed = times.departure != departure or times.arrival != arrival
         updated += retimed or g.flags[cell] != flags
-        g.flags[cell] = flags
+        g.flags[cell], was[position] = flags, times.arrival
         if retimed:
             slot = _slot_of(g, column, hops, cell, column + rank_cell)
-            rank_cell = slot - column
+            rank_cell, start = slot - column, min(start, position)
             if (times.departure ^ departure) >> SLOT_BITS:
                 _note_departure(g, pattern.first_group + position, departure)
             times.departure, times.arrival = departure, arrival
             lowest, highest = _restore_order(g, p, member, position, slot)
             low, high = min(low, lowest), max(high, highest)
-    g.calm[r] = _STALE
     for other in range(low, high + 1):
-        if g.calm[pattern.first_run + other] == _STALE:
+        if other != member:
+            rows = pattern.first_cell + member * hops, pattern.first_cell + other * hops
+            _recount(g, rows[0], rows[1], start, hops, was)
             _settle(g, p, other)
-    g.runs[r].run_by = r if running else -1
+    _settle(g, p, member)
     return updated
 
 
@@ -236,11 +231,13 @@ def retime(
     events: Longs,
     calls: Records,
     backward: bool,
+    scratch: Ints,
 ) -> int:
     """Apply delay events in place, and return the number of connections that changed.
 
     An event is a run's key, and where its new calls start in `calls` (or AS_SCHEDULED, or
     NOT_RUNNING). The key is replaced by the run's index, or by -1 if the graph does not have it.
+    `scratch` is as long as the longest run.
     """
     updated = 0
     for i in range(0, len(events), 2):
@@ -251,5 +248,6 @@ def retime(
         run = g.runs[r]
         source, shift = (calls, run.base) if first >= 0 else (schedule, run.base + run.shift)
         start = first if first >= 0 else run.first_call
-        updated += _retime_run(g, r, source, start, shift, first != NOT_RUNNING, backward)
+        run.run_by = -1 if first == NOT_RUNNING else r
+        updated += _retime_run(g, r, source, start, shift, backward, scratch)
     return updated

@@ -31,7 +31,7 @@ class GraphCopy:
 
     def clone(self) -> "GraphCopy":
         twin = copy(self)
-        shared = {"first_seat", "seats"}
+        shared = {"first_seat", "seats", "departs"}  # another copy's bits do no harm
         own = {name: a.copy() for name, a in self.graph._asdict().items() if name not in shared}
         twin.graph, twin.readers = self.graph._replace(**own), 0
         twin.bundle = bundle(twin.graph)
@@ -72,6 +72,7 @@ class GraphCopy:
             events.ravel(),
             np.frombuffer(bytearray().join(calls), CALL),
             frame.backward,
+            np.empty(frame.network.most_calls, np.int32),
         )
         arcless = {
             keys[i]: Extra(state, events.item(i, 0))

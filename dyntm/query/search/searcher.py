@@ -4,6 +4,7 @@ import numpy as np
 
 from dyntm.graph.arrays import Records
 from dyntm.graph.bundle import bundle
+from dyntm.graph.jit import unchecked
 from dyntm.graph.network import Network
 from dyntm.graph.weights import GraphCopy
 from dyntm.query.search.explore import explore
@@ -12,6 +13,7 @@ from dyntm.query.search.tidy import Places, tidy_journeys
 from dyntm.query.search.work import LEG, Query, Room, new_work
 
 Leg = tuple[int, int, int, int, int, int, int, int, int, int]  # the fields of LEG
+_explore, _tidy = unchecked(explore), unchecked(tidy_journeys)
 
 
 class Searcher:
@@ -35,7 +37,7 @@ class Searcher:
         ):
             sizes = (len(graph.leaving), len(graph.groups), len(graph.runs), len(graph.leaving))
             self._grow(Room(*(layers * size for size in sizes)))
-        while (found := explore(weights.bundle, weights.frame.links, self._work, query)) < 0:
+        while (found := _explore(weights.bundle, weights.frame.links, self._work, query)) < 0:
             self._grow(self._room._replace(entries=4 * self._room.entries))
         return found
 
@@ -44,7 +46,7 @@ class Searcher:
         if not found:
             return []
         known = (weights.bundle, weights.frame.links, self._work, query, self._places, found)
-        while (count := tidy_journeys(*known, self._legs, self._trial)) < 0:
+        while (count := _tidy(*known, self._legs, self._trial)) < 0:
             self._legs, self._trial = np.empty((2, 4 * len(self._legs) + 4), LEG)
         legs: list[Leg] = self._legs[:count].tolist()
         return legs
