@@ -11,8 +11,8 @@ from zoneinfo import ZoneInfo
 from dyntm.graph.timetable import Timetable, Walking
 from dyntm.ingest.options import LoadOptions
 from dyntm.ops.engine import Engine
+from dyntm.ops.now import read_now
 from dyntm.query.client.questions import Questions, When
-from dyntm.query.clock import read_time
 from dyntm.query.protocol import Reply, Request
 from dyntm.stream.report import Report
 
@@ -80,4 +80,4 @@ class Planner(Questions):
     def _read(self, now: When) -> float | None:
         if isinstance(now, datetime):
             now = now.isoformat()
-        return read_time(now, self._zone, time(), "now") if isinstance(now, str) else now
+        return None if now is None else read_now(now, self._zone)

@@ -12,23 +12,20 @@ from pathlib import Path
 import prometheus_client as prometheus
 from aiohttp import web
 
-from dyntm.ops.daemon.errors import StartError
+from dyntm.ops.daemon.following import open_recorder, source_limits
 from dyntm.ops.daemon.logs import Trouble, fields, log
-from dyntm.ops.daemon.monitoring import WORK_BUCKETS, add_monitoring
-from dyntm.ops.settings.model import OFF, Settings, SettingsError, host_and_port
+from dyntm.ops.daemon.monitoring import WORK_BUCKETS, add_monitoring, listening_on
+from dyntm.ops.settings.model import OFF, Settings, SettingsError, as_address, host_and_port
 from dyntm.stream.sources import (
     Limits,
     NatsPublisher,
     PollResult,
-    Recorder,
     Replay,
     Sink,
     Source,
     SourceError,
     open_source,
 )
-from dyntm.stream.sources.base import MIB
-from dyntm.stream.sources.faults import describe
 
 _FAREWELL = 2.0  # seconds that a stopping relay gives the broker to take what it still holds
 
@@ -39,10 +36,7 @@ class Relay:
     def __init__(self, settings: Settings, to: str) -> None:
         """Raises SettingsError. A recording is read here, in full."""
         self._settings = settings
-        sizes = settings.limits
-        limits = Limits(
-            sizes.message_mib * MIB, sizes.unpacked_message_mib * MIB, sizes.poll_seconds
-        )
+        limits = source_limits(settings)
         try:
             self._publisher = NatsPublisher(
                 to, report=self._stored, published=self._timed, limits=limits
@@ -60,7 +54,9 @@ class Relay:
 
     async def run(self) -> None:
         """Raises StartError if it cannot start."""
-        sink = self._sink()
+        feed = self._publisher.feed
+        recorder = open_recorder(self._settings, [feed], time.time)
+        sink: Sink = recorder.tap(feed, self) if recorder else self
         async with self._monitored() as url, asyncio.TaskGroup() as tasks:
             route = f"{self._source.name} to {self._publisher.name}"
             where = f", with HTTP on {url}" if url else ""
@@ -82,31 +78,15 @@ class Relay:
 
     def polled(self, result: PollResult, error: str | None) -> None:
         self.metrics.polls[result].inc()
-        _note(self._polls, result, error)
+        self._polls.note(error, result)
 
     def _stored(self, result: PollResult, error: str | None) -> None:
         self.metrics.publishes[result].inc()
         self._waiting_for = error
-        _note(self._stores, result, error)
+        self._stores.note(error, result)
 
     def _timed(self, seconds: float) -> None:
         self.metrics.latency.observe(seconds)
-
-    def _sink(self) -> Sink:
-        if not self._settings.record:
-            return self
-        trouble, feed = Trouble("recording", "record_failed"), self._publisher.feed
-        try:
-            recorder = Recorder(
-                Path(self._settings.record).expanduser(),
-                [feed],
-                max_bytes=self._settings.limits.record_mib * MIB,
-                clock=time.time,
-                report=lambda error: trouble.report(error) if error else trouble.clear(),
-            )
-        except SourceError as error:
-            raise StartError(str(error)) from None
-        return recorder.tap(feed, self)
 
     @asynccontextmanager
     async def _monitored(self) -> AsyncIterator[str | None]:
@@ -119,13 +99,9 @@ class Relay:
         runner = web.AppRunner(app, access_log=None, shutdown_timeout=1)
         await runner.setup()
         try:
-            try:
+            with listening_on(address, "http"):
                 await web.TCPSite(runner, *host_and_port(address, "http")).start()
-            except (OSError, UnicodeError) as error:
-                cause = describe(error) if isinstance(error, OSError) else "that is no host name"
-                raise StartError(f"cannot listen on {address}: {cause}") from None
-            host, port, *_ = runner.addresses[0]
-            yield f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+            yield f"http://{as_address(*runner.addresses[0][:2])}"
         finally:
             await runner.cleanup()
 
@@ -176,10 +152,3 @@ def _source(settings: Settings, limits: Limits) -> Source:
     if len(sources) > 1:
         raise SettingsError("a relay follows one feed: run one for each, under its own NAME")
     return sources[0]
-
-
-def _note(trouble: Trouble, result: PollResult, error: str | None) -> None:
-    if error:
-        trouble.report(error, result)
-    else:
-        trouble.clear()

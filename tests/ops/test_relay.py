@@ -14,6 +14,7 @@ from dyntm import Client
 from dyntm.ops.cli import main
 from dyntm.query.errors import Unreachable
 from dyntm.stream.envelope import open_envelope
+from dyntm.stream.sources import NatsPublisher, nats_source
 from dyntm.stream.sources.clock import ManualClock
 from tests.kit.brokers import Certificate, Mosquitto, NatsServer, program
 from tests.kit.daemon import as_process, environment, in_process, on_thread, until
@@ -43,6 +44,15 @@ def lateness(client, trip_id):
 def answered(client):
     with suppress(Unreachable):  # the replica has yet to join
         return lateness(client, "r2")
+
+
+async def publish(stream, body):
+    publisher = NatsPublisher(stream, report=lambda *_: None)
+    async with asyncio.TaskGroup() as tasks:
+        running = tasks.create_task(publisher.run())
+        await publisher.deliver(body, 0)
+        await publisher.flush()
+        running.cancel()
 
 
 def stored(running):
@@ -169,5 +179,26 @@ def test_a_port_in_use_is_named(tmp_path):
         ended = subprocess.run(
             command, env=environment(tmp_path), capture_output=True, text=True, timeout=120
         )
-    expected = f"dyntm: cannot listen on 127.0.0.1:{taken.port}: address already in use\n"
+    cause = "address already in use; choose another address with --http"
+    expected = f"dyntm: cannot listen on 127.0.0.1:{taken.port}: {cause}\n"
     assert (ended.returncode, ended.stderr) == (1, expected)
+
+
+def test_a_replica_catches_up_before_it_answers_through_the_broker(tmp_path, monkeypatch):
+    town, hurried = network(TOWN), nats_source.last_base
+
+    async def slowly(*arguments):
+        await asyncio.sleep(1.5)
+        return await hurried(*arguments)
+
+    monkeypatch.setattr(nats_source, "last_base", slowly)
+    with NatsServer(tmp_path) as broker:
+        stream = f"{broker.url}/town"
+        asyncio.run(publish(stream, message(delay("r2", minutes=3))))
+        broker.kill()
+        settings = {"rt": [stream], "answer_on": stream, "clock": ManualClock(town.now)}
+        with in_process(town.path, **settings) as replica, Client(stream) as remote:
+            until(lambda: replica.metric("dyntm_feed_polls_total", result="unreachable"))
+            broker.start()
+            until(lambda: answered(remote) is not None)
+            assert lateness(remote, "r2") == 180

@@ -6,6 +6,7 @@ Commands import this only when they need it, since it brings in numpy, numba and
 import asyncio
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from pathlib import Path
@@ -20,16 +21,14 @@ from dyntm.ops.cli.failure import Failure, WrongUsage
 from dyntm.ops.cli.options import FeedOptions
 from dyntm.ops.cli.output import FIRST_RUN, progress
 from dyntm.ops.cli.text import complain
+from dyntm.ops.now import read_now
 from dyntm.ops.planner import Planner
-from dyntm.query.clock import read_time
 from dyntm.query.protocol import PlanRequest, PlanResult, Request, WatchResult
 from dyntm.query.serving.standing import essence
 from dyntm.stream.report import ANOTHER_VERSION, Report
 from dyntm.stream.sources import FetchError, PollResult, Replay, Source, SourceError
-from dyntm.stream.sources.address import scheme_of
+from dyntm.stream.sources.address import local_path
 from dyntm.stream.sources.download import download
-
-_LAST_CLOCK = 2**33  # Unix seconds, in the year 2242
 
 Heard = Callable[[str, Report | str], None]  # a feed's name, and its report or why there is none
 
@@ -46,11 +45,9 @@ class Feed:
                 self.timetable, self.findings = load(path, reading, say)
         self.zone = ZoneInfo(self.timetable.parts[0].zone)
         self._warned: set[tuple[str, str]] = set()
-        self._end: int | None = None
+        self._end: float | None = None
         if options.now is not None:
-            self._end = read_time(options.now, self.zone, self.now(), "now")
-            if not 0 <= self._end < _LAST_CLOCK:
-                raise WrongUsage("--now is outside the years 1970 to 2242. Is it in milliseconds?")
+            self._end = read_now(options.now, self.zone, self.now())
 
     def now(self) -> float:
         if self._end is not None:
@@ -88,20 +85,22 @@ class Feed:
             planner.set_now(self.now())
             heard(name, planner.apply(body, feed=name))
 
-        async def first(source: Source) -> None:
-            sink = _Sink(source.name, apply, heard)
+        async def first(name: str, source: Source) -> None:
+            sink = _Sink(name, apply, heard)
             try:
                 async with asyncio.timeout(patience), asyncio.TaskGroup() as tasks:
                     running = tasks.create_task(source.run(sink))
                     await sink.done.wait()
                     running.cancel()
             except TimeoutError:
-                heard(source.name, f"no message came within {patience:g} s")
+                heard(name, f"no message came within {patience:g} s")
 
-        for source in sources:
+        shown = Counter(source.name for source in sources)  # without their keys, two can be alike
+        for number, source in enumerate(sources, 1):
+            name = source.name if shown[source.name] == 1 else f"{source.name} ({number})"
             with progress() as say:
-                say(f"waiting for a message from {source.name}")
-                asyncio.run(first(source))
+                say(f"waiting for a message from {name}")
+                asyncio.run(first(name, source))
 
     def watch(self, request: Request, tell: Callable[[WatchResult], None]) -> None:
         """The journeys after the recording's first message, and after each that changes them."""
@@ -173,11 +172,11 @@ def _opened(recording: Path) -> Replay:
 def _fetched(gtfs: str, folder: Path, say: Callable[[str], None]) -> Path:
     if not gtfs:
         raise WrongUsage("The feed's name is empty. Give a zip, a folder or a URL.")
-    if scheme_of(gtfs) is None:
-        return Path(gtfs)
     target = folder / "gtfs.zip"
-    say("downloading")
     try:
+        if path := local_path(gtfs):
+            return path
+        say("downloading")
         asyncio.run(download(gtfs, target, progress=lambda n, _: say(f"downloaded {n >> 20} MiB")))
     except SourceError as error:
         raise WrongUsage(str(error)) from None

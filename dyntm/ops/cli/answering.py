@@ -82,5 +82,7 @@ def connect(daemon: DaemonOptions) -> Client:
         return Client(daemon.connect, timeout=daemon.timeout, token=daemon.token, tls=tls)
     except OSError as error:
         raise Failure(f"--tls-ca: cannot use {daemon.tls_ca}: {error.strerror}") from None
+    except ImportError as error:
+        raise Failure(str(error)) from None
     except ValueError as error:
         raise WrongUsage(f"--connect: {error}") from None

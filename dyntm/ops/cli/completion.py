@@ -22,7 +22,7 @@ def stop_names(ctx: typer.Context, incomplete: str) -> list[str]:
         tls = options.get("tls_ca") or options.get("tls")
         with Client(options["connect"], timeout=_PATIENCE, token=options["token"], tls=tls) as it:
             stops = it.stops(incomplete, limit=_CANDIDATES).stops
-    except (DyntmError, OSError, ValueError):
+    except (DyntmError, ImportError, OSError, ValueError):
         return []
     names = sorted({stop.name for stop in stops if _PLAIN.fullmatch(stop.name)})
     if os.environ.get("_DYNTM_COMPLETE") == "complete_bash":  # the other shells quote for us

@@ -3,15 +3,10 @@
 import os
 from typing import Annotated
 
-from dyntm.ops.cli.failure import Failure, WrongUsage
 from dyntm.ops.cli.options import option
+from dyntm.ops.cli.serving import Number, Text, Texts, explained
 from dyntm.ops.daemon import logs
-from dyntm.ops.daemon.errors import StartError
-from dyntm.ops.settings import SettingsError, read_settings
-
-Text = str | None
-Texts = list[str] | None
-Number = float | None
+from dyntm.ops.settings import read_settings
 
 _OWN = {"rt", "rt_header", "poll", "record", "replay", "speed", "http", "log_format", "log_level"}
 
@@ -47,18 +42,16 @@ def relay(
         for name, value in os.environ.items()
         if value.strip() and (name in ours or name.startswith("DYNTM_LIMITS_"))
     }
-    try:
+    with explained(json=False):
         settings = read_settings(flags | {"gtfs": "none"}, None, environment)
 
-        from dyntm.ops.daemon import process
-        from dyntm.ops.relay import Relay
+    from dyntm.ops.daemon import process
+    from dyntm.ops.relay import Relay
 
-        logs.set_up_logging(settings.log_format, settings.log_level)
-        process.run_until_signalled(Relay(settings, to).run)
-    except SettingsError as error:
-        raise WrongUsage(str(error)) from None
-    except StartError as error:
-        raise Failure(str(error)) from None
+    logs.set_up_logging(settings.log_format, settings.log_level)
+    try:
+        with explained(json=settings.log_format == "json"):
+            process.run_until_signalled(Relay(settings, to).run)
     except ExceptionGroup as group:  # a plain traceback could quote a key
         logs.log_crash("the relay", group.exceptions[0])
         raise SystemExit(1) from None

@@ -161,13 +161,13 @@ def _run(
     from dyntm.ops.daemon import logs, process
 
     warnings: list[str] = []
-    with _explained(json=False):
+    with explained(json=False):
         settings = read_settings(flags, config, warn=warnings.append)
     logs.set_up_logging(settings.log_format, settings.log_level)
     for warning in warnings:
         logs.log.warning("%s", warning, extra=logs.fields("unknown_variable"))
     with (
-        _explained(json=settings.log_format == "json"),
+        explained(json=settings.log_format == "json"),
         logs.shown_progress(settings.log_format) as (progress, end_progress),
     ):
 
@@ -179,7 +179,8 @@ def _run(
 
 
 @contextmanager
-def _explained(*, json: bool) -> Iterator[None]:
+def explained(*, json: bool) -> Iterator[None]:
+    """Ends a program that cannot start. With `json`, the reason is a line of the log."""
     try:
         yield
     except (SettingsError, StartError, FeedError) as error:

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dyntm.ops.daemon.errors import StartError
+from dyntm.ops.daemon.following import source_limits
 from dyntm.ops.daemon.shelf import fingerprint
 from dyntm.ops.settings import Settings, SettingsError
-from dyntm.stream.sources import Limits, Replay, Source, SourceError, open_source
-from dyntm.stream.sources.base import MIB
+from dyntm.stream.sources import Replay, Source, SourceError, open_source
 
 
 class Followed(NamedTuple):
@@ -26,7 +26,7 @@ def live_feeds(settings: Settings) -> list[Followed]:
                     feed.source,
                     poll=feed.poll or settings.poll,
                     headers=feed.header or (),
-                    limits=_limits(settings),
+                    limits=source_limits(settings),
                 )
             except SourceError as error:
                 raise SettingsError(f"realtime feed {feed.name}: {error}") from None
@@ -37,7 +37,7 @@ def live_feeds(settings: Settings) -> list[Followed]:
 def recorded_feeds(settings: Settings, path: str) -> tuple[Replay, list[Followed]]:
     """A recording takes the place of the sources. Its folders are named as their feeds were."""
     try:
-        replay = Replay(Path(path).expanduser(), settings.speed, limits=_limits(settings))
+        replay = Replay(Path(path).expanduser(), settings.speed, limits=source_limits(settings))
     except SourceError as error:
         raise StartError(str(error)) from None
     tables = settings.timetables()
@@ -55,8 +55,3 @@ def recorded_feeds(settings: Settings, path: str) -> tuple[Replay, list[Followed
             name = "rt"
         followed.append(Followed(name, homes.get(name, tables[0].name), source, None))
     return replay, followed
-
-
-def _limits(settings: Settings) -> Limits:
-    limits = settings.limits
-    return Limits(limits.message_mib * MIB, limits.unpacked_message_mib * MIB, limits.poll_seconds)

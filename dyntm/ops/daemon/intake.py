@@ -32,7 +32,6 @@ class Intake:
         before: Callable[[], Awaitable[None]] | None,
         after: Callable[[], None],
     ) -> None:
-        self.tried = asyncio.Event()  # the first attempt has ended
         self._feed, self._name = feed, feed.name
         self._engine, self._metrics = engine, metrics
         self._before, self._after = before, after
@@ -73,12 +72,8 @@ class Intake:
         if result is not PollResult.OK or not self._counted:
             self._metrics.polls.labels(self._name, result).inc()
         self._counted = False
-        self.tried.set()
         self._engine.health.feed_errors[self._name] = error or self._complaint
-        if error:
-            self._polls.report(error, result)
-        else:
-            self._polls.clear()
+        self._polls.note(error, result)
 
     def _record(self, received: float, report: Report) -> None:
         """On the writer's thread: queries see the message, and `status` does not show it yet."""

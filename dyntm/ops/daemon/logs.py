@@ -74,6 +74,13 @@ class Trouble:
         level = logging.WARNING if due else logging.DEBUG
         log.log(level, "%s: %s", self._subject, text, extra=fields(self._event, **self._values))
 
+    def note(self, error: str | None, kind: str = "") -> None:
+        """How one attempt ended: None if it worked."""
+        if error:
+            self.report(error, kind)
+        else:
+            self.clear()
+
     def clear(self) -> None:
         if self._announced:
             self._announced = False

@@ -1,11 +1,15 @@
-"""`/healthz`, `/readyz` and `/metrics`, for a daemon or a relay."""
+"""What a daemon and a relay both offer over HTTP: `/healthz`, `/readyz` and `/metrics`."""
 
 import asyncio
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from aiohttp import hdrs, web
 from prometheus_client import CollectorRegistry
 from prometheus_client.exposition import choose_encoder
+
+from dyntm.ops.daemon.errors import StartError
+from dyntm.stream.sources.faults import describe
 
 # 10 microseconds to 10 seconds.
 WORK_BUCKETS = (*(float(f"{m}e{e}") for e in range(-5, 1) for m in (1, 2.5, 5)), 10.0)
@@ -45,3 +49,15 @@ def add_monitoring(
 
     for handler in (healthz, readyz, metrics):
         app.router.add_get(f"/{handler.__name__}", handler)
+
+
+@contextmanager
+def listening_on(address: str, setting: str) -> Iterator[None]:
+    """Explains a failure to open the address that this setting gave."""
+    try:
+        yield
+    except (OSError, UnicodeError) as error:
+        cause = describe(error) if isinstance(error, OSError) else "that is no host name"
+        raise StartError(
+            f"cannot listen on {address}: {cause}; choose another address with --{setting}"
+        ) from None

@@ -16,7 +16,6 @@ from dyntm.stream.desk import SavedRealtime
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.feed import MAX_AHEAD
 
-FILE = "realtime.state"
 # A feed that never pauses must not keep a core and the disk busy.
 SHARE_OF_TIME = 0.05
 BYTES_A_SECOND = 100_000
@@ -31,7 +30,12 @@ class _Stored(msgspec.Struct):
 
 
 class Saver:
-    def __init__(self, folder: StateFolder, engine: Engine, feeds: Sequence[Followed]) -> None:
+    """A `replay` has a file of its own, so that it neither sees nor replaces a live run's data."""
+
+    def __init__(
+        self, folder: StateFolder, engine: Engine, feeds: Sequence[Followed], *, replay: bool
+    ) -> None:
+        self._file = "replay.state" if replay else "realtime.state"
         self._folder, self._engine = folder, engine
         self._sources = {feed.name: feed.fingerprint for feed in feeds if feed.fingerprint}
         self._writing = threading.Lock()
@@ -39,7 +43,7 @@ class Saver:
         self._loop: asyncio.AbstractEventLoop | None = None
 
     def restore(self) -> None:
-        if (data := self._folder.read(FILE)) is None:
+        if (data := self._folder.read(self._file)) is None:
             return
         try:
             stored = msgspec.msgpack.decode(zlib.decompress(data), type=_Stored)
@@ -55,7 +59,7 @@ class Saver:
             stored.realtime.feeds = feeds
             self._engine.restore(stored.version, stored.realtime)
         except (zlib.error, msgspec.DecodeError, BadMessage):
-            self._folder.ignore(FILE, "it is damaged")
+            self._folder.ignore(self._file, "it is damaged")
             return
         if runs := len(self._engine.snapshot.realtime.runs):
             details = fields("restored", runs=runs)
@@ -70,7 +74,7 @@ class Saver:
             realtime.feeds = {k: feed for k, feed in realtime.feeds.items() if k in self._sources}
             stored = msgspec.msgpack.encode(_Stored(version, self._sources, realtime))
             data = zlib.compress(stored, 1)
-            return len(data) if self._folder.write(FILE, data) else None
+            return len(data) if self._folder.write(self._file, data) else None
 
     def save_or_retry(self) -> None:
         """From any thread. If the disk refuses now, `keep_saving` goes on trying."""

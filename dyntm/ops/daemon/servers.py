@@ -13,10 +13,10 @@ from aiohttp import web
 from dyntm.ops.daemon.errors import StartError
 from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.daemon.metrics import Metrics
-from dyntm.ops.daemon.monitoring import add_monitoring
+from dyntm.ops.daemon.monitoring import add_monitoring, listening_on
 from dyntm.ops.engine import Engine
 from dyntm.ops.page import add_page
-from dyntm.ops.settings.model import OFF, Settings, SettingsError, host_and_port
+from dyntm.ops.settings.model import OFF, Settings, SettingsError, as_address, host_and_port
 from dyntm.ops.workers import Access, Pool
 from dyntm.ops.workers.subject import Subject
 from dyntm.query.serving.dispatcher import Dispatcher
@@ -94,13 +94,16 @@ class Servers:
         self.dispatcher.changed()
         self._hear_workers()
 
-    async def spread(self, engine: Engine) -> None:
-        """Start the workers and join the subject's queue group, as far as there are any."""
+    async def spread(self, engine: Engine, is_behind: Callable[[], bool]) -> None:
+        """Start the workers and join the subject's queue group, as far as there are any.
+
+        `is_behind` says whether a relayed feed has yet to be caught up with.
+        """
         async with asyncio.TaskGroup() as tasks:
             if self._pool:
-                tasks.create_task(self._pool.run(engine))
+                tasks.create_task(self._pool.run(engine, is_behind))
             if self._subject:
-                tasks.create_task(self._subject.answer(self.dispatcher))
+                tasks.create_task(self._subject.answer(self.dispatcher, is_behind))
 
     def _hear_workers(self) -> None:
         if self._pool:
@@ -124,14 +127,9 @@ class Servers:
     ) -> str | None:
         if address == OFF:
             return None
-        try:
+        with listening_on(address, setting):
             host, port, *_ = await server.listen(*host_and_port(address, setting), tls=tls)
-        except (OSError, UnicodeError) as error:
-            cause = describe(error) if isinstance(error, OSError) else "that is no host name"
-            raise StartError(
-                f"cannot listen on {address}: {cause}; choose another address with --{setting}"
-            ) from None
-        bound = f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+        bound = as_address(host, port)
         token = self._access.client_token
         if not ipaddress.ip_address(host).is_loopback and not (tls and token):
             lack = "its token travels without TLS" if token else "has no client token"

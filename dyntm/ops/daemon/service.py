@@ -4,6 +4,7 @@ import asyncio
 import hashlib
 import time
 from collections.abc import Callable, Coroutine, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AsyncExitStack
 from functools import partial
 from pathlib import Path
@@ -17,8 +18,9 @@ from dyntm.ops import warmup
 from dyntm.ops.daemon.errors import StartError
 from dyntm.ops.daemon.feeds import live_feeds, recorded_feeds
 from dyntm.ops.daemon.folder import InUse, StateFolder
+from dyntm.ops.daemon.following import open_recorder
 from dyntm.ops.daemon.intake import Intake
-from dyntm.ops.daemon.logs import Trouble, fields, log, log_step
+from dyntm.ops.daemon.logs import fields, log, log_step
 from dyntm.ops.daemon.metrics import Metrics
 from dyntm.ops.daemon.saving import Saver
 from dyntm.ops.daemon.servers import Addresses, Servers
@@ -27,17 +29,15 @@ from dyntm.ops.daemon.threads import aside, release_memory, settle
 from dyntm.ops.daemon.timekeeping import Timekeeper, measure_lag
 from dyntm.ops.daemon.timetables import Timetables
 from dyntm.ops.engine import Engine
+from dyntm.ops.now import read_now
 from dyntm.ops.settings.model import OFF, Settings, SettingsError
-from dyntm.query.clock import read_time
 from dyntm.query.errors import RequestError
-from dyntm.stream.sources import Recorder, SourceError
-from dyntm.stream.sources.base import MIB
 from dyntm.stream.sources.clock import Clock, StartedClock
 from dyntm.stream.sources.nats_source import NatsSource
 
 Companion = Callable[["Daemon"], Coroutine[Any, Any, None]]
 
-_LATEST = 200_000_000_000  # Unix seconds; dates end soon after
+_SPARE_THREADS = 8  # beside those of the sources: for saving, ageing and scrapes
 
 
 class Daemon:
@@ -91,10 +91,13 @@ class Daemon:
             self._clock = replay.clock
         names = [feed.name for feed in self._feeds]
         tables = [feed.name for feed in self._timetables.feeds]
+        # A look-up of a host's name can hang, and keeps its thread meanwhile.
+        threads = ThreadPoolExecutor(2 * len(names + tables) + _SPARE_THREADS)
+        asyncio.get_running_loop().set_default_executor(threads)
         self.metrics = Metrics(names, tables, lambda: self.engine)
         folder = _state_folder(settings, lambda result: self.metrics.writes.labels(result).inc())
         stack.callback(folder.close)
-        self._recorder = _recorder(settings, names, lambda: self._now())
+        self._recorder = open_recorder(settings, names, lambda: self._now())
         self.addresses = await stack.enter_async_context(self._servers.listening(self.metrics))
         self.listening.set()
         details = fields("listening", **self.addresses._asdict())
@@ -103,7 +106,9 @@ class Daemon:
 
     async def _load(self, folder: StateFolder) -> Engine:
         self._servers.waiting_for = "loading the timetable"
-        timetable = await self._timetables.load(folder, self._progress)
+        timetable = await self._timetables.load(
+            folder, self._progress, lambda zone: self._clock_in(zone)()
+        )
         self._servers.waiting_for = "compiling the kernels"
         await aside(partial(warmup.compile_kernels, self._progress))
         self._servers.waiting_for = "building the graph"
@@ -111,9 +116,12 @@ class Daemon:
         await aside(settle)
         return await aside(partial(self._build, timetable, folder))
 
+    def _clock_in(self, zone: str) -> Clock:
+        start = _start_time(self.settings, zone)
+        return self._clock or (time.time if start is None else StartedClock(start))
+
     def _build(self, timetable: Timetable, folder: StateFolder) -> Engine:
-        start = _start_time(self.settings, timetable.parts[0].zone)
-        self._now = self._clock or (time.time if start is None else StartedClock(start))
+        self._now = self._clock_in(timetable.parts[0].zone)
         engine = Engine(
             timetable,
             self._now,
@@ -122,7 +130,7 @@ class Daemon:
         )
         if _is_trial(self.settings):  # which must not begin with the delays of the last one
             folder = StateFolder(None)
-        self._saver = Saver(folder, engine, self._feeds)
+        self._saver = Saver(folder, engine, self._feeds, replay=bool(self.settings.replay))
         self._saver.restore()
         engine.on_delay = self._saver.save_or_retry
         warmup.prime(engine)
@@ -162,11 +170,8 @@ class Daemon:
             *(companion(self) for companion in self._companions),
         ):
             tasks.create_task(work)
-        # A replica takes no share of the queries before it has caught up with the others.
-        for feed, intake in zip(self._feeds, intakes, strict=True):
-            if isinstance(feed.source, NatsSource):
-                await intake.tried.wait()
-        await servers.spread(engine)
+        relayed = [feed.source for feed in self._feeds if isinstance(feed.source, NatsSource)]
+        await servers.spread(engine, lambda: any(source.is_behind for source in relayed))
 
 
 async def _end_of_replay(followers: list[asyncio.Task[None]], arrived: asyncio.Event) -> None:
@@ -176,16 +181,13 @@ async def _end_of_replay(followers: list[asyncio.Task[None]], arrived: asyncio.E
     log.info("the recording has ended, and the clock stands still", extra=fields("replay_ended"))
 
 
-def _start_time(settings: Settings, zone: str) -> int | None:
+def _start_time(settings: Settings, zone: str) -> float | None:
     if settings.now is None:
         return None
     try:
-        start = read_time(settings.now, ZoneInfo(zone), time.time(), "now")
+        return read_now(settings.now, ZoneInfo(zone))
     except RequestError as error:
         raise SettingsError(error.message) from None
-    if not 0 <= start < _LATEST:
-        raise SettingsError("`now` is out of range: is it in milliseconds?")
-    return start
 
 
 def _is_trial(settings: Settings) -> bool:
@@ -205,19 +207,3 @@ def _state_folder(settings: Settings, count: Callable[[str], None]) -> StateFold
     except InUse as error:
         log.warning("no state will be kept, because %s", error, extra=fields("state_failed"))
         return StateFolder(None)
-
-
-def _recorder(settings: Settings, feeds: list[str], clock: Clock) -> Recorder | None:
-    if not settings.record:
-        return None
-    trouble = Trouble("recording", "record_failed")
-    try:
-        return Recorder(
-            Path(settings.record).expanduser(),
-            feeds,
-            max_bytes=settings.limits.record_mib * MIB,
-            clock=clock,
-            report=lambda error: trouble.report(error) if error else trouble.clear(),
-        )
-    except SourceError as error:
-        raise StartError(str(error)) from None

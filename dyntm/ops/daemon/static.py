@@ -2,11 +2,11 @@
 
 from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
+from datetime import date
 from functools import partial
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
-from dyntm.graph.timetable import Timetable, Walking
+from dyntm.graph.timetable import Timetable, Walking, local_day
 from dyntm.ingest.errors import FeedError
 from dyntm.ingest.options import LoadOptions
 from dyntm.ops.daemon.folder import StateFolder
@@ -15,13 +15,14 @@ from dyntm.ops.daemon.shelf import Record, Shelf, digest_of
 from dyntm.ops.daemon.threads import aside
 from dyntm.ops.settings.model import Settings, SettingsError, TimetableSettings
 from dyntm.stream.sources import FetchError, SourceError
-from dyntm.stream.sources.address import scheme_of
+from dyntm.stream.sources.address import local_path
 from dyntm.stream.sources.base import MIB
 from dyntm.stream.sources.download import download
 from dyntm.stream.sources.faults import describe
 from dyntm.stream.sources.web import Endpoint, Validators
 
 Progress = Callable[[str], None]
+ClockIn = Callable[[str], float]  # the time now, for a timetable of this zone
 UNCONDITIONAL_EVERY = 24  # looks; a validator can stay the same while the feed changes
 
 
@@ -41,12 +42,12 @@ class StaticFeed:
         try:
             aboard = table.stay_aboard or "transfers"
             self._options = LoadOptions(table.name, walking, aboard, table.only, table.encoding)
-            self._path = _local_path(table.gtfs)
+            self._path = local_path(table.gtfs)
             self.shown = str(self._path or Endpoint(table.gtfs, table.gtfs_header).name)
         except (FeedError, SourceError) as error:
             raise SettingsError(str(error)) from None
 
-    async def start(self, folder: StateFolder, progress: Progress) -> None:
+    async def start(self, folder: StateFolder, progress: Progress, clock_in: ClockIn) -> None:
         """A URL is not waited for if its last good feed is at hand. Raises FeedError."""
         self._folder, self._shelf = folder, Shelf(folder, self._table.gtfs, self._options)
         record = await aside(self._shelf.record)
@@ -56,8 +57,13 @@ class StaticFeed:
         try:
             async with self._fetched(None, progress) as (found, path):
                 same = record is not None and record.digest == found.digest
-                if not (same and await self._recall(found, progress, from_zip=False)):
-                    timetable = await aside(partial(self._load_whole, found, path, progress))
+                if same and await self._recall(found, progress, from_zip=False):
+                    return
+                timetable = await aside(partial(self._load_whole, found, path, progress))
+                now = clock_in(timetable.parts[0].zone)
+                if not (same or covers(timetable, now)) and await self._recall(record, progress):
+                    self.error = self.objection(timetable, now)
+                if not self.error:
                     self._kept = await aside(partial(self._shelf.put, found, path, timetable))
                     self.timetable, self._record = timetable, found
         except FeedError as error:
@@ -80,6 +86,12 @@ class StaticFeed:
             elif found != before:
                 await aside(partial(self._shelf.put_record, found))
         return changed
+
+    def objection(self, new: Timetable, now: float) -> str | None:
+        """Why the timetable that is served is of more use today, if it is."""
+        if covers(self.timetable, now) and not covers(new, now):
+            return f"the new {self.shown} runs {span(new)}, and so not today"
+        return None
 
     async def _recall(
         self, record: Record | None, progress: Progress, *, from_zip: bool = True
@@ -187,15 +199,11 @@ def _quietly(step: str) -> None:
     log.debug("%s", step, extra=fields("progress"))
 
 
-def _local_path(address: str) -> Path | None:
-    match scheme_of(address):
-        case "http" | "https":
-            return None
-        case "file":
-            return Path(unquote(urlsplit(address).path))
-        case None:
-            path = Path(address).expanduser()
-            like_a_url = "?" in address or ("@" in address and not path.parent.is_dir())
-            if path.exists() or not like_a_url:  # a URL's key must not be shown as a file's name
-                return path
-    raise SourceError("a static feed is a zip, a folder, or a URL that starts with http(s)://")
+def covers(timetable: Timetable, now: float) -> bool:
+    part = timetable.parts[0]
+    return part.first_day <= local_day(part.zone, now) <= part.last_day
+
+
+def span(timetable: Timetable) -> str:
+    part = timetable.parts[0]
+    return f"from {date.fromordinal(part.first_day)} to {date.fromordinal(part.last_day)}"

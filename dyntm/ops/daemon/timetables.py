@@ -2,17 +2,17 @@
 
 import asyncio
 import threading
+import time
 from contextlib import suppress
-from datetime import date
 from functools import partial
 
-from dyntm.graph.timetable import Timetable, local_day
+from dyntm.graph.timetable import Timetable
 from dyntm.ingest.errors import FeedError
 from dyntm.ops import warmup
 from dyntm.ops.daemon.folder import StateFolder
 from dyntm.ops.daemon.logs import fields, log, log_crash
 from dyntm.ops.daemon.metrics import Metrics
-from dyntm.ops.daemon.static import Progress, StaticFeed
+from dyntm.ops.daemon.static import ClockIn, Progress, StaticFeed, covers, span
 from dyntm.ops.daemon.threads import aside, release_memory
 from dyntm.ops.engine import Engine
 from dyntm.ops.settings import Settings
@@ -26,10 +26,12 @@ class Timetables:
         self._asked = {feed.name: asyncio.Event() for feed in self.feeds}
         self._swapping = threading.Lock()
 
-    async def load(self, folder: StateFolder, progress: Progress) -> Timetable:
+    async def load(
+        self, folder: StateFolder, progress: Progress, clock_in: ClockIn = lambda _: time.time()
+    ) -> Timetable:
         for feed in self.feeds:
             try:
-                await feed.start(folder, progress)
+                await feed.start(folder, progress, clock_in)
             except FeedError as error:
                 if len(self.feeds) == 1:
                     raise
@@ -82,9 +84,8 @@ class Timetables:
             metrics.refreshes.labels(feed.name, "changed" if changed else "unchanged").inc()
 
     def _swap(self, feed: StaticFeed, engine: Engine, timetable: Timetable) -> None:
-        now = engine.now()
-        if _covers(feed.timetable, now) and not _covers(timetable, now):
-            raise FeedError(f"the new {feed.shown} runs {_span(timetable)}, and so not today")
+        if objection := feed.objection(timetable, engine.now()):
+            raise FeedError(objection)
         with self._swapping:
             engine.replace(_joined([timetable if f is feed else f.timetable for f in self.feeds]))
             feed.timetable = timetable
@@ -99,23 +100,13 @@ def _joined(timetables: list[Timetable]) -> Timetable:
     return combine(timetables)
 
 
-def _covers(timetable: Timetable, now: float) -> bool:
-    part = timetable.parts[0]
-    return part.first_day <= local_day(part.zone, now) <= part.last_day
-
-
-def _span(timetable: Timetable) -> str:
-    part = timetable.parts[0]
-    return f"from {date.fromordinal(part.first_day)} to {date.fromordinal(part.last_day)}"
-
-
 def _log_served(feed: StaticFeed, now: float) -> None:
     timetable = feed.timetable
     stops, trips = len(timetable.stops.ids), len(timetable.trips.ids)
     details = fields("timetable", timetable=feed.name, stops=stops, trips=trips)
     sizes = f"{stops:,} stops and {trips:,} trips"
-    log.info("%s has %s, %s", feed.shown, sizes, _span(timetable), extra=details)
-    if not _covers(timetable, now):
+    log.info("%s has %s, %s", feed.shown, sizes, span(timetable), extra=details)
+    if not covers(timetable, now):
         log.warning(
             "%s has no service today: give queries a `time`, or set the clock with --now",
             feed.shown,

@@ -185,6 +185,10 @@ def host_and_port(address: str, setting: str) -> tuple[str, int]:
     return match[1] or match[2] or "127.0.0.1", int(match[3])
 
 
+def as_address(host: str, port: int) -> str:
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
 def _check_names(kind: str, names: list[str]) -> None:
     folded = [name.lower() for name in names]  # they name files, and some disks ignore case
     for name in names:

@@ -56,7 +56,8 @@ def read_settings(
 
     merged: Values = {name: value for layer in layers for name, value in layer.items()}
     merged["limits"] = {k: v for layer in layers for k, v in layer.get("limits", {}).items()}
-    merged["timetable"] = _overruled(merged.get("timetable", []), {*layers[1], *from_flags})
+    for section in ("timetable", "rt"):
+        merged[section] = _overruled(merged.get(section, []), {*layers[1], *from_flags})
     settings = _convert(merged, str)
     settings.check()
     return settings

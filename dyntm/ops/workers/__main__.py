@@ -14,7 +14,7 @@ from typing import NoReturn, TypeVar
 from dyntm.graph.window import BuildReason
 from dyntm.ops.workers.adopting import AdoptingServer
 from dyntm.ops.workers.mirror import Mirror
-from dyntm.ops.workers.orders import Access, Channel, Report
+from dyntm.ops.workers.orders import Access, Channel, Receipt
 from dyntm.ops.workers.subject import Subject
 from dyntm.query.serving.dispatcher import Dispatcher
 from dyntm.query.serving.listening import server_tls
@@ -26,7 +26,7 @@ class Worker:
     def __init__(self, orders: socket.socket, calls: socket.socket, door: socket.socket) -> None:
         self._orders, self._door = Channel(orders), door
         self._access: Access
-        self._access, limits = self._orders.receive()
+        self._access, limits, threads = self._orders.receive()
         self._queries: SimpleQueue[tuple[str, str, float]] = SimpleQueue()
         self._builds: SimpleQueue[BuildReason] = SimpleQueue()
         self._records: SimpleQueue[logging.LogRecord] = SimpleQueue()
@@ -39,6 +39,7 @@ class Worker:
             admin_token=self._access.admin_token,
             limits=limits,
             observer=lambda *query: self._queries.put(query),
+            threads=threads,
         )
         self._showing = threading.Event()
         self._server = AdoptingServer(self._dispatcher)
@@ -51,7 +52,8 @@ class Worker:
         await asyncio.to_thread(self._showing.wait)
         async with asyncio.TaskGroup() as tasks:
             if self._access.answer_on:
-                tasks.create_task(Subject(self._access.answer_on).answer(self._dispatcher))
+                subject = Subject(self._access.answer_on)
+                tasks.create_task(subject.answer(self._dispatcher, lambda: self._mirror.behind))
             while True:
                 self._dispatcher.tick()
                 await asyncio.sleep(1)
@@ -75,7 +77,7 @@ class Worker:
                     dispatcher.changed()
                 lists = _drain(self._queries), _drain(self._builds), _drain(self._records)
                 self._orders.send(
-                    Report(mirror.built, dispatcher.clients, dispatcher.watches, *lists)
+                    Receipt(mirror.built, dispatcher.clients, dispatcher.watches, *lists)
                 )
         except ConnectionError:
             os._exit(0)  # it holds nothing to save, and a build in progress must not keep it

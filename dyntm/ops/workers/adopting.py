@@ -4,7 +4,6 @@ import asyncio
 import socket
 import ssl
 from contextlib import suppress
-from typing import Any
 
 from dyntm.query.serving.dispatcher import Dispatcher
 from dyntm.query.serving.sockets import SocketServer
@@ -28,10 +27,6 @@ class AdoptingServer(SocketServer):
         await super().close()
 
     async def _greet(self, connection: socket.socket, tls: ssl.SSLContext | None) -> None:
-        options: dict[str, Any] = {}
-        if tls:
-            stall = self.dispatcher.limits.stall_seconds
-            options = {"ssl": tls, "ssl_handshake_timeout": stall, "ssl_shutdown_timeout": stall}
         with suppress(OSError):  # a failed handshake, after which asyncio closes the socket
             loop = asyncio.get_running_loop()
-            await loop.connect_accepted_socket(self._connect, connection, **options)
+            await loop.connect_accepted_socket(self._connect, connection, **self._tls_options(tls))

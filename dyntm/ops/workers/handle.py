@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 
@@ -13,11 +14,11 @@ from dyntm.graph.runs import NO_REALTIME, Realtime
 from dyntm.graph.window import BuildReason, Windows
 from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.engine import Engine
-from dyntm.ops.workers.orders import Access, Changes, Channel, Order, Report
+from dyntm.ops.workers.orders import Access, Changes, Channel, Order, Receipt
 from dyntm.query.errors import RequestError
 from dyntm.query.serving.dispatcher import Observer
 from dyntm.query.serving.limits import Limits
-from dyntm.query.serving.workers import internal_error
+from dyntm.query.serving.threads import internal_error
 
 BEAT = 0.1  # seconds between orders when nothing changes; they carry the clock
 LAG = 2.0  # seconds that an update or a scrape waits for a worker, once
@@ -27,13 +28,15 @@ SILENCE = 120.0  # seconds after which a worker is taken for dead
 class Handle:
     """Starts the process. `run` leads it until it ends; the rest is for other threads."""
 
-    def __init__(self, engine: Engine, observer: Observer | None) -> None:
+    def __init__(
+        self, engine: Engine, observer: Observer | None, is_behind: Callable[[], bool]
+    ) -> None:
         self.serving = False  # it has shown a version, so it may have clients
         self.lagging = False
         self.clients = self.watches = 0
-        self._engine, self._observer = engine, observer
+        self._engine, self._observer, self._is_behind = engine, observer, is_behind
         self._progress = threading.Condition()
-        self._asked = self._done = 0  # a report covers all that was asked before its order left
+        self._asked = self._done = 0  # a receipt covers all that was asked before its order left
         ours, theirs = zip(*(socket.socketpair() for _ in range(3)), strict=True)
         self._orders, self._calls, self._door = Channel(ours[0]), Channel(ours[1]), ours[2]
         self._orders.socket.settimeout(SILENCE)
@@ -48,12 +51,12 @@ class Handle:
                 start_new_session=True,  # a terminal's signals are the daemon's to act on
             )
 
-    def run(self, access: Access, limits: Limits) -> None:
+    def run(self, access: Access, limits: Limits, threads: int) -> None:
         calls = threading.Thread(target=self._answer_calls, name="dyntm-calls", daemon=True)
         calls.start()
         try:
             with suppress(OSError):
-                self._orders.send((access, limits))
+                self._orders.send((access, limits, threads))
                 self._lead()
         finally:
             with self._progress:
@@ -96,8 +99,9 @@ class Handle:
             with self._progress:
                 self._progress.wait_for(lambda: self._asked > self._done, BEAT)
                 ticket = self._asked
+            behind = self._is_behind()  # first, so that the snapshot is at least as new
             snapshot = self._engine.snapshot
-            order = Order(self._engine.now(), snapshot.version, None)
+            order = Order(self._engine.now(), snapshot.version, behind, None)
             if snapshot.windows is not windows:
                 windows, shown = snapshot.windows, None
                 # A copy leaves out the caches, which other threads may be filling.
@@ -106,9 +110,9 @@ class Handle:
                 changes = Changes.between(shown[1] if shown else NO_REALTIME, snapshot.realtime)
                 order, shown = order._replace(news=changes), (snapshot.version, snapshot.realtime)
             self._orders.send(order)
-            report: Report = self._orders.receive()
-            built = report.built
-            self._take(report)
+            receipt: Receipt = self._orders.receive()
+            built = receipt.built
+            self._take(receipt)
             with self._progress:
                 self._done, self.lagging = ticket, False
                 # Until now no writer has waited for this worker, so it may be a version behind.
@@ -119,14 +123,14 @@ class Handle:
                 pid = self.process.pid
                 log.info("worker %d is ready", pid, extra=fields("worker_ready", pid=pid))
 
-    def _take(self, report: Report) -> None:
-        self.clients, self.watches = report.clients, report.watches
+    def _take(self, receipt: Receipt) -> None:
+        self.clients, self.watches = receipt.clients, receipt.watches
         if self._observer:
-            for query in report.queries:
+            for query in receipt.queries:
                 self._observer(*query)
         # Its live graph only repeats the daemon's, which is counted already.
-        self._engine.builds.update(why for why in report.builds if why is not BuildReason.START)
-        for record in report.records:
+        self._engine.builds.update(why for why in receipt.builds if why is not BuildReason.START)
+        for record in receipt.records:
             if (logger := logging.getLogger(record.name)).isEnabledFor(record.levelno):
                 logger.handle(record)
 
@@ -135,10 +139,7 @@ class Handle:
             while True:
                 method, request = self._calls.receive()
                 try:
-                    reply = self._engine.answer(method, request), None
+                    reply: object = self._engine.answer(method, request)
                 except Exception as fault:
-                    error = fault if isinstance(fault, RequestError) else internal_error()
-                    refusal = error.reason, error.message, error.param, error.suggestions
-                    self._calls.send((None, refusal))
-                else:
-                    self._calls.send(reply)
+                    reply = fault if isinstance(fault, RequestError) else internal_error()
+                self._calls.send(reply)

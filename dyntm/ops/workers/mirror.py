@@ -26,6 +26,7 @@ class Mirror:
 
     def __init__(self, daemon: Channel, on_build: Callable[[BuildReason], None]) -> None:
         self.version = 0
+        self.behind = True
         self.snapshot: Snapshot | None = None
         self._now = 0.0
         self._daemon = daemon
@@ -42,7 +43,7 @@ class Mirror:
         return self._now
 
     def follow(self, order: Order) -> None:
-        self._now, version, news = order
+        self._now, version, behind, news = order
         if isinstance(news, Timetable):
             self.snapshot = None
             self._blank.cancel()
@@ -52,7 +53,7 @@ class Mirror:
             realtime = news.applied_to(base.realtime)
             base.windows.live.copies().advance(realtime.runs)
             self.snapshot = base._replace(version=version, realtime=realtime)
-        self.version = version
+        self.version, self.behind = version, behind
 
     def answer(self, method: str, request: Request) -> Reply:
         snapshot, answer = self.snapshot, ANSWERS.get(method)
@@ -60,9 +61,9 @@ class Mirror:
             return answer(snapshot, request, self._now)
         with self._calling:
             self._daemon.send((method, request))
-            reply, refusal = self._daemon.receive()
-        if refusal:
-            raise RequestError(*refusal)
+            reply = self._daemon.receive()
+        if isinstance(reply, RequestError):
+            raise reply
         return cast(Reply, reply)
 
     def _build(self, timetable: Timetable) -> Snapshot:

@@ -46,10 +46,11 @@ class Changes(NamedTuple):
 class Order(NamedTuple):
     now: float
     version: int
+    behind: bool  # a relayed feed has yet to be caught up with
     news: Timetable | Changes | None  # a timetable starts afresh, with no realtime data
 
 
-class Report(NamedTuple):
+class Receipt(NamedTuple):
     """The reply to every order. The lists hold what has happened since the last."""
 
     built: bool  # it has the graph of the last timetable, and can be sent changes

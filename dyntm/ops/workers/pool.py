@@ -8,7 +8,9 @@ import asyncio
 import socket
 import ssl
 import time
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from typing import Any, NoReturn, cast
 
 from dyntm.ops.daemon.logs import fields, log
@@ -56,12 +58,13 @@ class Pool(Listener):
         await super().close()
         await self._own.close()
 
-    async def run(self, engine: Engine) -> None:
+    async def run(self, engine: Engine, is_behind: Callable[[], bool] = lambda: False) -> None:
         """Start the workers, and replace any that ends, until cancelled."""
+        start = partial(Handle, engine, self._observer, is_behind)
         with ThreadPoolExecutor(self._size, "dyntm-worker") as threads:
             async with asyncio.TaskGroup() as tasks:
                 for _ in range(self._size - 1):
-                    tasks.create_task(self._keep_one(engine, threads))
+                    tasks.create_task(self._keep_one(start, threads))
 
     def changed(self) -> None:
         """Block until every worker shows the engine's snapshot, and has reported its queries."""
@@ -84,23 +87,23 @@ class Pool(Listener):
     def _connect(self) -> Peer:
         return _Arrival(self)
 
-    async def _keep_one(self, engine: Engine, threads: ThreadPoolExecutor) -> NoReturn:
+    async def _keep_one(self, start: Callable[[], Handle], threads: ThreadPoolExecutor) -> NoReturn:
         failures = 0
         while True:
             started = time.monotonic()
             try:
-                fate = f"ended with status {await self._lead_one(engine, threads)}"
+                fate = f"ended with status {await self._lead_one(start(), threads)}"
             except OSError as error:
                 fate = f"could not be started ({error.strerror})"
             log.warning("a worker %s, and will be replaced", fate, extra=fields("worker_failed"))
             failures = 1 if time.monotonic() - started > _STEADY else failures + 1
             await asyncio.sleep(back_off(_RESTART, failures))
 
-    async def _lead_one(self, engine: Engine, threads: ThreadPoolExecutor) -> int:
-        worker = Handle(engine, self._observer)
+    async def _lead_one(self, worker: Handle, threads: ThreadPoolExecutor) -> int:
         self.workers += (worker,)
         try:
-            leading = threads.submit(worker.run, self._access, self.dispatcher.limits)
+            own = self.dispatcher
+            leading = threads.submit(worker.run, self._access, own.limits, own.threads.size)
             await asyncio.shield(asyncio.wrap_future(leading))
         finally:
             worker.process.kill()

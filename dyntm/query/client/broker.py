@@ -32,7 +32,7 @@ class Broker:
     ) -> None:
         self._address = address
         self._timeout = timeout
-        self._options = {"tls": tls, **(options or {})}
+        self._options = {"tls": tls, **address.login, **(options or {})}
         self._nats: Nats | None = None
         self._connecting = asyncio.Lock()
         self._waiting: set[asyncio.Timeout] = set()

@@ -1,7 +1,8 @@
 """What both clients do without I/O: addresses, request lines, replies, and words for failures."""
 
 import os
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
@@ -16,6 +17,10 @@ if TYPE_CHECKING:
 
 DEFAULT_ADDRESS = "127.0.0.1:7411"
 DEFAULT_TIMEOUT = 30.0
+_NATS = (
+    r"nats://(?:(?P<login>[^/?#]*)@)?(?P<server>[^/?#@]+)/(?P<name>[A-Za-z0-9_-]+)/?"
+    r"(?:\?creds=(?P<creds>[^&]+))?"
+)
 
 Path: TypeAlias = str | os.PathLike[str]
 Tls: TypeAlias = "bool | Path | ssl.SSLContext | None"
@@ -28,16 +33,16 @@ class Address(NamedTuple):
     path: str = ""  # of a Unix socket
     nats_url: str = ""
     subject: str = ""
+    login: Mapping[str, str] = {}  # as options of `nats.connect`
+
+    def __repr__(self) -> str:
+        return f"Address({self.text!r})"
 
 
 def parse_address(address: Path) -> Address:
     text = os.fspath(address)
     if text.startswith("nats://"):
-        server, _, name = text.rstrip("/").removeprefix("nats://").rpartition("/")
-        if not server or not name.isascii() or not name.replace("-", "").replace("_", "").isalnum():
-            raise ValueError("A NATS address is nats://HOST:PORT/NAME.")
-        shown = f"nats://{server.rpartition('@')[2]}/{name}"
-        return Address(shown, nats_url=f"nats://{server}", subject=f"dyntm.{name}.rpc")
+        return _nats_address(text)
     if "://" in text:
         raise ValueError("Give the daemon's socket as HOST:PORT or a path, and not as a URL.")
     if not isinstance(address, str) or "/" in text or (text and ":" not in text):
@@ -46,6 +51,23 @@ def parse_address(address: Path) -> Address:
     if not (port.isascii() and port.isdigit() and 0 < int(port) < 65536):
         raise ValueError(f"{text!r} is not HOST:PORT, a socket's path or nats://HOST:PORT/NAME.")
     return Address(text, host.strip("[]") or "127.0.0.1", int(port))
+
+
+def _nats_address(text: str) -> Address:
+    """Its login is written as a daemon's is. No error quotes it."""
+    from urllib.parse import unquote
+
+    if not (found := re.fullmatch(_NATS, text)):
+        raise ValueError(
+            "A NATS address is nats://[USER:PASSWORD@]HOST:PORT/NAME[?creds=FILE]. In a password, "
+            "write / ? # as %2F %3F %23. Certificates are given apart, as `tls` or --tls-ca."
+        )
+    user, colon, password = map(unquote, (found["login"] or "").partition(":"))
+    login = {"user": user, "password": password} if colon else {"token": user} if user else {}
+    if found["creds"]:
+        login["user_credentials"] = os.path.expanduser(unquote(found["creds"]))
+    url, name = f"nats://{found['server']}", found["name"]
+    return Address(f"{url}/{name}", nats_url=url, subject=f"dyntm.{name}.rpc", login=login)
 
 
 def tls_context(tls: Tls) -> "ssl.SSLContext | None":

@@ -14,8 +14,8 @@ from dyntm.query.errors import Reason, RequestError
 from dyntm.query.protocol import METHODS, Params, PlanRequest, UnwatchRequest, UnwatchResult
 from dyntm.query.serving.limits import Limits
 from dyntm.query.serving.params import unknown_method
+from dyntm.query.serving.threads import Threads, internal_error
 from dyntm.query.serving.watches import Watcher, Watches
-from dyntm.query.serving.workers import Workers, internal_error
 
 T = TypeVar("T")
 
@@ -32,7 +32,7 @@ class Observer(Protocol):
 class Dispatcher:
     """`backend` gives what answers now, or None while there is none yet.
 
-    `clients` and `watches` are the open connections and standing queries, for gauges.
+    `clients` and `watches` are the clients' open connections and standing queries, for gauges.
     """
 
     def __init__(
@@ -48,14 +48,14 @@ class Dispatcher:
         self.limits = limits or Limits()
         self.clients = 0
         # Several threads even on one core, so that a long search does not hold up short ones.
-        self.workers = Workers(
+        self.threads = Threads(
             threads or min(max(os.cpu_count() or 1, 4), 16), self.limits.in_flight
         )
         self._backend = backend
         self._client_token = _digest(client_token) if client_token else None
         self._admin_token = _digest(admin_token) if admin_token else None
         self._observer = observer
-        self._watches = Watches(backend, self.limits, lambda: self.workers.busy)
+        self._watches = Watches(backend, self.limits, lambda: self.threads.busy)
 
     @property
     def watches(self) -> int:
@@ -72,7 +72,7 @@ class Dispatcher:
     def close(self) -> None:
         """End the threads. Close the servers first."""
         self._watches.close()
-        self.workers.close()
+        self.threads.close()
 
     def watcher(self, notify: Callable[[], None]) -> Watcher:
         """A holder for one connection's watches. `notify` is called on another thread."""
@@ -86,7 +86,7 @@ class Dispatcher:
         watcher: Watcher | None = None,
         token: str | None = None,
     ) -> bytes:
-        """The result as JSON, or `RequestError`. It blocks, so it runs on a worker thread.
+        """The result as JSON, or `RequestError`. It blocks, so it runs on a query thread.
 
         `token` is one that came outside the parameters, as in an HTTP header.
         """

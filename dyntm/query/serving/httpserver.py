@@ -11,8 +11,8 @@ from aiohttp.typedefs import Handler
 
 from dyntm.query.errors import Reason, RequestError
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
-from dyntm.query.serving.listening import Backlog, Listener, Peer
-from dyntm.query.serving.routes import error_body
+from dyntm.query.serving.listening import Listener, Outflow, Peer
+from dyntm.query.serving.routes import PREFIX, error_body
 
 log = logging.getLogger(__name__)
 # aiohttp logs a malformed request with its bytes, which may hold a token.
@@ -66,6 +66,8 @@ class HttpServer(Listener):
             return await handler(request)
         guard.handling = True
         self.strangers.pop(guard, None)
+        if request.path.startswith(PREFIX):
+            self.count(guard)
         try:
             return await handler(request)
         finally:
@@ -99,7 +101,7 @@ class _Guard(Peer):
     def __init__(self, server: HttpServer, inner: asyncio.Protocol) -> None:
         self._server = server
         self._inner = inner
-        self._backlog = Backlog()
+        self._outflow = Outflow()
         self._loop = asyncio.get_running_loop()
         self._admitted = False
         self._dismissed = False
@@ -134,7 +136,7 @@ class _Guard(Peer):
         self._inner.pause_writing()
 
     def resume_writing(self) -> None:
-        self._backlog = Backlog()
+        self._outflow = Outflow()
         self._inner.resume_writing()
 
     def turn_away(self) -> None:
@@ -151,7 +153,7 @@ class _Guard(Peer):
     def check(self, now: float) -> None:
         limits = self._server.dispatcher.limits
         patience = limits.stall_seconds if self._receiving else limits.idle_seconds
-        if self._backlog.stuck_for(self.transport, now) > limits.stall_seconds:
+        if self._outflow.stuck_for(self.transport, now) > limits.stall_seconds:
             self.transport.abort()
         elif not self.handling and now - self._since > patience:
             self.transport.close()

@@ -1,4 +1,4 @@
-"""A turn in which the worker thread uses the connection's socket itself.
+"""A turn in which the query thread uses the connection's socket itself.
 
 Waking a thread costs as much as a small search. Writing the reply here saves waking the loop
 before it, and staying a moment for the next request saves waking anything at all. Meanwhile the
@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dyntm.query.serving.rpc import Session
-from dyntm.query.serving.workers import Workers
+from dyntm.query.serving.threads import Threads
 
 STAY_MILLISECONDS = 2
 MORE_STAYS = 25  # while other threads are free
@@ -36,23 +36,23 @@ def borrow(transport: asyncio.Transport) -> int | None:
 
 
 def serve(
-    fd: int, session: Session, workers: Workers, may_stay: Callable[[], bool], longest: int
+    fd: int, session: Session, threads: Threads, may_stay: Callable[[], bool], longest: int
 ) -> Leftovers:
     """Closes `fd`. `longest` is the limit on a line."""
     unsent, room = b"", min(longest, 1 << 16)
     incoming = select.poll()
 
     def linger() -> bool:
-        workers.lingering.add(fd)
+        threads.lingering.add(fd)
         try:
             for _ in range(MORE_STAYS):
-                if not (workers.spare and may_stay()):
+                if not (threads.spare and may_stay()):
                     break
                 if incoming.poll(STAY_MILLISECONDS):
                     return True
             return False
         finally:
-            workers.lingering.remove(fd)
+            threads.lingering.remove(fd)
 
     try:
         incoming.register(fd, select.POLLIN)

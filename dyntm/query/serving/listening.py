@@ -44,6 +44,7 @@ class Listener(ABC):
         self.dispatcher = dispatcher
         self.peers: set[Peer] = set()
         self.strangers: dict[Peer, None] = {}  # not yet given any result, oldest first
+        self._clients: set[Peer] = set()
         self._servers: list[asyncio.Server] = []
         self._paths: list[tuple[Path, int]] = []  # with the inode that was bound
         self._sweep: asyncio.TimerHandle | None = None
@@ -58,15 +59,11 @@ class Listener(ABC):
         *,
         sock: socket.socket | None = None,
         tls: ssl.SSLContext | None = None,
-        reuse_port: bool = False,
     ) -> Any:
         """Listen on `host` and `port`, or on a bound TCP or Unix socket. Gives its address."""
-        options: dict[str, Any] = {"backlog": _BACKLOG}
-        if tls:
-            stall = self.dispatcher.limits.stall_seconds
-            options |= {"ssl": tls, "ssl_handshake_timeout": stall, "ssl_shutdown_timeout": stall}
+        options: dict[str, Any] = {"backlog": _BACKLOG} | self._tls_options(tls)
         if sock is None:
-            options |= {"host": host, "port": port, "reuse_port": reuse_port}
+            options |= {"host": host, "port": port}
         else:
             options["sock"] = sock
         _allow_files(2 * self.dispatcher.limits.connections + 1024)
@@ -91,7 +88,6 @@ class Listener(ABC):
                 return False
         self.peers.add(peer)
         self.strangers[peer] = None
-        self.dispatcher.clients += 1
         sock = peer.transport.get_extra_info("socket")
         if sock is not None and sock.family in (socket.AF_INET, socket.AF_INET6):
             with contextlib.suppress(OSError):  # the peer has gone already
@@ -99,10 +95,17 @@ class Listener(ABC):
                 keep_alive(sock)
         return True
 
+    def count(self, peer: Peer) -> None:
+        """It is a client, which a scrape or a health check is not."""
+        if peer in self.peers and peer not in self._clients:
+            self._clients.add(peer)
+            self.dispatcher.clients += 1
+
     def release(self, peer: Peer) -> None:
-        if peer in self.peers:
-            self.peers.remove(peer)
-            self.strangers.pop(peer, None)
+        self.peers.discard(peer)
+        self.strangers.pop(peer, None)
+        if peer in self._clients:
+            self._clients.remove(peer)
             self.dispatcher.clients -= 1
 
     async def close(self) -> None:
@@ -125,6 +128,11 @@ class Listener(ABC):
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
+    def _tls_options(self, tls: ssl.SSLContext | None) -> dict[str, Any]:
+        stall = self.dispatcher.limits.stall_seconds
+        options = {"ssl": tls, "ssl_handshake_timeout": stall, "ssl_shutdown_timeout": stall}
+        return options if tls else {}
+
     def _check_peers(self) -> None:
         loop, limits = asyncio.get_running_loop(), self.dispatcher.limits
         interval = min(limits.stall_seconds, limits.idle_seconds, 8) / 4
@@ -134,7 +142,7 @@ class Listener(ABC):
             peer.check(now)
 
 
-class Backlog:
+class Outflow:
     """Tells a reader that is slow from one that has stopped."""
 
     def __init__(self) -> None:

@@ -65,7 +65,7 @@ class NatsResponder:
         await self.close()
 
     async def _receive(self, message: "Msg") -> None:
-        if len(self._tasks) >= self._dispatcher.limits.in_flight or self._dispatcher.workers.full:
+        if len(self._tasks) >= self._dispatcher.limits.in_flight or self._dispatcher.threads.full:
             await self._respond(message, refuse=True)
         else:
             task = asyncio.create_task(self._respond(message, refuse=False))
@@ -83,7 +83,7 @@ class NatsResponder:
             log.debug("A reply was not sent to NATS: %s", error)
 
     async def _answer(self, message: "Msg", refuse: bool) -> tuple[bytes, dict[str, str] | None]:
-        workers, limits = self._dispatcher.workers, self._dispatcher.limits
+        threads, limits = self._dispatcher.threads, self._dispatcher.limits
         session = Session(self._dispatcher)
         fits = len(message.data) <= limits.request_bytes
         session.lines.append(message.data if fits else too_long(limits.request_bytes))
@@ -91,11 +91,11 @@ class NatsResponder:
         may_pack = not refuse and "gzip" in (message.headers or {}).get("Accept-Encoding", "")
         reply = bytearray()
         while session.has_work and len(reply) <= room * (_MOST_PACKING if may_pack else 1):
-            reply += session.turn(refuse=True) if refuse else await workers.run(session.turn)
+            reply += session.turn(refuse=True) if refuse else await threads.run(session.turn)
         if len(reply) <= room:
             return bytes(reply), None
         if may_pack and not session.has_work:
-            packed = await workers.run(partial(gzip.compress, reply, 6))
+            packed = await threads.run(partial(gzip.compress, reply, 6))
             if len(packed) <= room - _HEADER_ROOM:
                 return packed, _GZIP
         advice = "" if may_pack else "send the header `Accept-Encoding: gzip`, "

@@ -22,6 +22,7 @@ from dyntm.query.serving.watches import Watcher
 
 T = TypeVar("T")
 
+PREFIX = "/v1/"
 HEARTBEAT_SECONDS = 15  # proxies drop a silent stream
 _HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
 _PACKED = (b"\x1f", b"\x78")  # how gzip and deflate start, and JSON never does
@@ -30,7 +31,7 @@ _PACKED = (b"\x1f", b"\x78")  # how gzip and deflate start, and JSON never does
 def add_routes(app: web.Application, dispatcher: Dispatcher, *, cors: Collection[str] = ()) -> None:
     """`cors` lists the origins whose pages may read the replies, or has `*` for all."""
     routes = _Routes(dispatcher, cors)
-    app.router.add_route("*", "/v1/{method}", routes.handle)
+    app.router.add_route("*", PREFIX + "{method}", routes.handle)
     app.router.add_get("/openapi.json", routes.openapi)
 
 
@@ -86,12 +87,12 @@ class _Routes:
         watcher: Watcher | None = None,
     ) -> bytes:
         dispatcher, method = self._dispatcher, request.match_info["method"]
-        if dispatcher.workers.full:
+        if dispatcher.threads.full:
             raise dispatcher.refused(method, overloaded())
         scheme, _, token = request.headers.get(hdrs.AUTHORIZATION, "").partition(" ")
         bearer = token.strip() if scheme.lower() == "bearer" else None
         call = partial(dispatcher.call, method, parse, params, watcher, bearer)
-        return await dispatcher.workers.run(call)
+        return await dispatcher.threads.run(call)
 
     async def _body(self, request: web.Request) -> bytes:
         limits, body = self._dispatcher.limits, bytearray()

@@ -110,14 +110,11 @@ class Session:
     The I/O side appends to `lines`, and calls `turn` from one thread at a time.
     """
 
-    def __init__(
-        self, dispatcher: Dispatcher, watcher: Watcher | None = None, token: str | None = None
-    ) -> None:
+    def __init__(self, dispatcher: Dispatcher, watcher: Watcher | None = None) -> None:
         self.lines: deque[bytes | RequestError] = deque()  # an error stands for a refused line
         self.answered = False  # some request has had a result
         self._dispatcher = dispatcher
         self._watcher = watcher
-        self._token = token
         self._batch: Iterator[bytes] | None = None
         self._refusing = False
 
@@ -223,7 +220,7 @@ class Session:
         try:
             if self._refusing:
                 raise self._dispatcher.refused(method, overloaded())
-            result = self._dispatcher.call(method, parse, params, self._watcher, self._token)
+            result = self._dispatcher.call(method, parse, params, self._watcher)
         except RequestError as error:
             return request_id and failure(error, request_id)
         self.answered = True

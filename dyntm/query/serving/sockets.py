@@ -1,6 +1,6 @@
 """The query socket: JSON-RPC, one value a line, over TCP, TLS or a Unix socket.
 
-A connection has at most one turn on a worker thread at a time. While its replies go unread it
+A connection has at most one turn on a query thread at a time. While its replies go unread it
 gets no turn, and while its requests wait it is not read, so its memory is bounded.
 """
 
@@ -14,7 +14,7 @@ from dyntm.query.errors import Reason, RequestError
 from dyntm.query.serving import lending
 from dyntm.query.serving.dispatcher import Dispatcher, overloaded
 from dyntm.query.serving.lending import Leftovers
-from dyntm.query.serving.listening import Backlog, Listener, Peer
+from dyntm.query.serving.listening import Listener, Outflow, Peer
 from dyntm.query.serving.rpc import Session, failure, notification, too_long
 
 _LONG = 1 << 16
@@ -40,7 +40,7 @@ class _Connection(Peer):
         self._loop = asyncio.get_running_loop()
         self._watcher = server.dispatcher.watcher(self._notify)
         self._session = Session(server.dispatcher, self._watcher)
-        self._backlog = Backlog()
+        self._outflow = Outflow()
         self._partial = bytearray()  # the line being received
         self._line_started: float | None = None
         self._active = self._loop.time()
@@ -54,7 +54,8 @@ class _Connection(Peer):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
-        self._server.admit(self)
+        if self._server.admit(self):
+            self._server.count(self)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._dismissed = True
@@ -88,7 +89,7 @@ class _Connection(Peer):
 
     def resume_writing(self) -> None:
         self._writable = True
-        self._backlog = Backlog()
+        self._outflow = Outflow()
         self._loop.call_soon(self._advance)  # the transport cannot be closed from within this call
 
     def turn_away(self) -> None:
@@ -97,7 +98,7 @@ class _Connection(Peer):
 
     def check(self, now: float) -> None:
         limits = self._dispatcher.limits
-        if self._backlog.stuck_for(self.transport, now) > limits.stall_seconds:
+        if self._outflow.stuck_for(self.transport, now) > limits.stall_seconds:
             self.transport.abort()
         elif self._working or self._session.has_work or self.transport.is_closing():
             self._active = now
@@ -212,22 +213,22 @@ class _Connection(Peer):
             self.transport.pause_reading()
 
     def _start_turn(self) -> None:
-        session, workers = self._session, self._dispatcher.workers
+        session, threads = self._session, self._dispatcher.threads
         self._working = True
-        if workers.full:
+        if threads.full:
             self._loop.call_soon(self._turn_done, Leftovers(session.turn(refuse=True)))
         elif (fd := lending.borrow(self.transport)) is None:
-            workers.submit(self._loop, lambda: Leftovers(session.turn()), self._turn_done)
+            threads.submit(self._loop, lambda: Leftovers(session.turn()), self._turn_done)
         else:
             self._pause_reading()
             longest = self._dispatcher.limits.request_bytes
-            turn = partial(lending.serve, fd, session, workers, self._may_stay, longest)
-            workers.submit(self._loop, turn, self._turn_done)
+            turn = partial(lending.serve, fd, session, threads, self._may_stay, longest)
+            threads.submit(self._loop, turn, self._turn_done)
 
     def _may_stay(self) -> bool:
         """Asked by the thread that has the socket: does nobody else need it, or the thread?"""
         return not (
-            self._dispatcher.workers.contended
+            self._dispatcher.threads.contended
             or self._dismissed
             or self._watcher.unsent
             or self._line_started is not None

@@ -1,10 +1,8 @@
 """Where realtime bytes come from: HTTP, a file, a recording, MQTT and NATS."""
 
 from collections.abc import Iterable
-from pathlib import Path
-from urllib.parse import unquote, urlsplit
 
-from dyntm.stream.sources.address import scheme_of
+from dyntm.stream.sources.address import local_path, scheme_of
 from dyntm.stream.sources.base import (
     DEFAULT_LIMITS,
     FetchError,
@@ -47,6 +45,10 @@ def open_source(
 
     `headers` are lines of `NAME: VALUE`, and matter only to HTTP.
     """
+    if path := local_path(address):
+        if path.is_dir():
+            raise SourceError(f"{path} is a folder: name a file, or play a recording with --replay")
+        return FileSource(path, poll=poll, limits=limits)
     match scheme_of(address):
         case "http" | "https":
             return HttpSource(address, poll=poll, headers=headers, limits=limits)
@@ -54,22 +56,7 @@ def open_source(
             return MqttSource(address, poll=poll, limits=limits)
         case "nats" | "tls":
             return NatsSource(address, limits=limits)
-        case "file":
-            return FileSource(_feed_file(unquote(urlsplit(address).path)), poll=poll, limits=limits)
-        case None:
-            return FileSource(_feed_file(address), poll=poll, limits=limits)
         case scheme:
             raise SourceError(
                 f"{scheme}:// is no kind of source: give http(s)://, mqtt(s)://, nats:// or a file"
             )
-
-
-def _feed_file(text: str) -> Path:
-    """A file may be missing as yet, but a URL that lost its scheme must not be shown as a name."""
-    path = Path(text).expanduser()
-    if path.is_dir():
-        raise SourceError(f"{path} is a folder: name a file, or play a recording with --replay")
-    like_a_url = "?" in text or "://" in text or ("@" in text and not path.parent.is_dir())
-    if like_a_url and not path.exists():
-        raise SourceError("the source is no file, and a URL must start with http(s)://")
-    return path

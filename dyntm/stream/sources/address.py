@@ -7,7 +7,8 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from urllib.parse import quote, unquote
+from pathlib import Path
+from urllib.parse import quote, unquote, urlsplit
 
 from dyntm.stream.sources.base import SourceError
 
@@ -48,6 +49,24 @@ def scheme_of(address: str) -> str | None:
     """The scheme in lower case, or None for a plain path."""
     match = _SCHEME.match(address)
     return match[1].lower() if match else None
+
+
+def local_path(address: str) -> Path | None:
+    """The file or folder that an address names, or None if it is a URL of another kind."""
+    scheme = scheme_of(address)
+    if scheme not in (None, "file"):
+        return None
+    path = Path(os.path.expanduser(unquote(urlsplit(address).path) if scheme else address))
+    if is_like_a_url(path):
+        raise SourceError("the source is no file, and a URL must start with http(s)://")
+    return path
+
+
+def is_like_a_url(path: Path) -> bool:
+    """A file may be missing as yet, but a URL that is taken for one must not be shown as a name."""
+    text = str(path)
+    marked = "?" in text or ":/" in text or ("@" in text and not os.path.isdir(path.parent))
+    return marked and not os.path.exists(path)
 
 
 def expand(text: str, where: str) -> str:

@@ -97,6 +97,10 @@ class Link:
         self.healthy = False  # set by its user once it has done some good; resets the back-off
         self._lost = lost
 
+    @property
+    def is_lost(self) -> bool:
+        return self._lost.is_set()
+
     async def ask(self, request: Awaitable[T]) -> T:
         """The library's answer or error; at once a `FetchError` if the connection breaks."""
         task = asyncio.ensure_future(request)

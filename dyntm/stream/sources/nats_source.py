@@ -19,6 +19,13 @@ class NatsSource:
         self._log = Log(self._address.path)
         self._limits = limits
         self._delivered: str | None = None  # the id of the last message that the sink has had
+        self._settled: Link | None = None  # over which all was read that can be
+
+    @property
+    def is_behind(self) -> bool:
+        """Whether the broker may hold a state that the sink has not had. For any thread."""
+        link = self._settled
+        return link is None or link.is_lost
 
     async def run(self, sink: Sink) -> None:
         self._delivered = None
@@ -26,13 +33,20 @@ class NatsSource:
         await keep_working(self._address, self._limits.timeout, follow, sink.polled)
 
     async def _follow(self, sink: Sink, link: Link) -> None:
+        self._settled = None
+        try:
+            await self._read(sink, link)
+        finally:
+            self._settled = link
+
+    async def _read(self, sink: Sink, link: Link) -> None:
         start = await last_base(link, self._log)
         if start is None:
             raise FetchError(PollResult.UNREACHABLE, "no relay has published under this name yet")
         async with reading(link, self._log, start, self._limits.unpacked) as reader:
             while True:
                 await self._round(reader, sink)
-                link.healthy = True
+                self._settled, link.healthy = link, True
 
     async def _round(self, reader: Reader, sink: Sink) -> None:
         news: Whole | Digest | None = None  # a lone message is passed on without being parsed

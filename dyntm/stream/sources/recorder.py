@@ -31,18 +31,11 @@ def recorded_at(path: Path) -> float | None:
     return int(match[2]) / 1000 if match else None
 
 
-def folder_name(feed: str) -> str:
-    """A feed's folder: its name if that is harmless, else a likeness that no other feed has."""
-    plain = re.sub(r"[^A-Za-z0-9_.-]+", "-", feed).strip(".-")[:80]
-    if plain and plain == feed:
-        return plain
-    return f"{plain or 'feed'}-{hashlib.sha256(os.fsencode(feed)).hexdigest()[:8]}"
-
-
 class Recorder:
     """Keeps the newest `max_bytes` of the named feeds' messages, over restarts too.
 
-    `report` hears each message's fate: None if it was saved, else why not.
+    A feed's name is its folder's, so it must be a plain one. `report` hears each message's fate:
+    None if it was saved, else why not.
     """
 
     def __init__(
@@ -56,7 +49,7 @@ class Recorder:
     ) -> None:
         if max_bytes <= 0:
             raise SourceError("the size cap of a recording must be positive")
-        self._folders = {feed: folder / folder_name(feed) for feed in feeds}
+        self._folders = {feed: folder / feed for feed in feeds}
         self._max_bytes = max_bytes
         self._clock = clock
         self._report = report

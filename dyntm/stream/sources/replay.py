@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from dyntm.stream.envelope import open_envelope
 from dyntm.stream.errors import BadMessage
+from dyntm.stream.sources.address import is_like_a_url
 from dyntm.stream.sources.base import (
     DEFAULT_LIMITS,
     FetchError,
@@ -23,12 +24,11 @@ from dyntm.stream.sources.base import (
     deliver,
 )
 from dyntm.stream.sources.clock import ReplayClock
+from dyntm.stream.sources.digest import MAX_AHEAD
 from dyntm.stream.sources.faults import describe
 from dyntm.stream.sources.pacing import Sleep
 from dyntm.stream.sources.packing import open_regular, read_capped, unpack
 from dyntm.stream.sources.recorder import recorded_at
-
-_MAX_AHEAD = 60  # seconds by which a header may be ahead of its arrival and still be believed
 
 
 class _Entry(NamedTuple):
@@ -53,7 +53,8 @@ class Replay:
     ) -> None:
         if not 0 <= speed < math.inf:
             raise SourceError(f"the speed must be 0 (as fast as possible) or more, not {speed}")
-        self.name = str(path)
+        if is_like_a_url(path):
+            raise SourceError("a recording is a file or a folder, and not a URL")
         self._limits = limits
         self._sleep = sleep
         self._entries, self._skipped = _survey(path, limits)
@@ -62,13 +63,6 @@ class Replay:
         self.clock = ReplayClock(self._entries[0].time, speed)
         folders = sorted({entry.path.parent for entry in self._entries})
         self.sources = [ReplaySource(self, folder) for folder in folders]
-
-    async def run(self, sink: Sink) -> None:
-        """Play a recording of a single feed."""
-        if len(self.sources) > 1:
-            feeds = ", ".join(source.name for source in self.sources)
-            raise SourceError(f"{self.name} holds several feeds ({feeds}): name one's folder")
-        await self.sources[0].run(sink)
 
     async def play(self, folder: Path, sink: Sink) -> None:
         for index, entry in enumerate(self._entries):
@@ -154,6 +148,6 @@ def _survey(path: Path, limits: Limits) -> tuple[list[_Entry], list[FetchError]]
 def _moment(file: Path, stated: int | None) -> float:
     """The header's time; if that is missing or cannot be true, the time of arrival."""
     arrived = recorded_at(file)
-    if not stated or (arrived is not None and stated > arrived + _MAX_AHEAD):
+    if not stated or (arrived is not None and stated > arrived + MAX_AHEAD):
         return file.stat().st_mtime if arrived is None else arrived
     return stated

@@ -2,6 +2,7 @@
 
 import json
 import shutil
+import sys
 from pathlib import Path
 
 import msgspec
@@ -188,3 +189,11 @@ def test_the_feed_may_be_a_url(dyntm, town, tmp_path, served):
         done = dyntm(f"stops bond --gtfs {host.url}?key=s3cret")
     assert done.status == (not served)
     assert "Bond Street" in done.out if served else "404" in done.err and "s3cret" not in done.err
+
+
+def test_a_broker_without_the_extra_is_explained(dyntm, nobody, monkeypatch):
+    monkeypatch.setitem(sys.modules, "nats", None)
+    monkeypatch.delitem(sys.modules, "dyntm.query.client.broker", raising=False)
+    monkeypatch.delattr("dyntm.query.client.broker", raising=False)
+    done = dyntm(f"status --connect nats://{nobody}/city")
+    assert done.status == 1 and "dyntm[nats]" in done.err

@@ -116,3 +116,29 @@ def test_real_recordings(dyntm, name, applied, total, warned):
 def test_a_real_feed_that_cannot_be_used_is_refused_with_the_reason(dyntm):
     done = dyntm("check", real_feed("ctran-flex") / "gtfs.zip")
     assert done.status == 1 and "no fixed-route service" in done.err
+
+
+def test_feeds_whose_shown_names_are_the_same_are_checked_apart(dyntm):
+    city = network("""red  Mill   Quay
+                      r1   08:00  08:10""")
+    with on_thread(FeedHost(message(delay("r1", minutes=1)))) as host:
+        sources = "--rt", f"{host.url}?lines=1", "--rt", f"{host.url}?lines=2"
+        feeds = checked(dyntm, city.path, "--now", city.now, *sources)["feeds"]
+    assert [(feed["messages"], feed["applied"]) for feed in feeds] == [(1, 1), (1, 1)]
+
+
+def test_a_file_url_names_a_timetable(dyntm, town):
+    assert checked(dyntm, town.path.as_uri())["timetable"]["trips"]
+
+
+@pytest.mark.parametrize(
+    "command", ["check", "status --gtfs", "serve", "check g --replay", "serve g --replay"]
+)
+@pytest.mark.parametrize("url", ['"https://a.test/s3cr3t/gtfs.zip"', "a.test/gtfs?key=s3cr3t"])
+def test_a_mistyped_url_is_not_shown_as_a_file(dyntm, monkeypatch, command, url):
+    for setting in "LISTEN", "HTTP", "STATE_DIR":
+        monkeypatch.setenv(f"DYNTM_{setting}", "off")
+    monkeypatch.setattr("dyntm.ops.daemon.logs.set_up_logging", lambda *_: None)
+    done = dyntm(command, url)
+    assert done.status == (1 if "replay" in command else 2)
+    assert "URL" in done.err and "s3cr3t" not in done.err

@@ -117,7 +117,7 @@ def test_junk_and_stalled_clients_stop_neither_answers_nor_updates(gtfs, host, c
         wait_for_plan(client, LATE)
         for result in ("parse_error", "too_large"):
             wait_for_metric(running, "dyntm_queries_total", result=result)
-        until(lambda: running.metric("dyntm_clients") == 1, "all but the scrape to be closed")
+        until(lambda: running.metric("dyntm_clients") == 0, "all to be closed")
         assert running.metric("dyntm_queries_total", result="internal") == 0
 
 

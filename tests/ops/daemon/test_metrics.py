@@ -93,7 +93,7 @@ def test_a_message_is_counted_by_the_time_status_shows_it_and_makes_no_series(gt
         assert metric("dyntm_queries_total", method="plan", result="ok") == 1
         assert metric("dyntm_queries_total", method="plan", result="unknown_stop") == 1
         assert metric("dyntm_query_duration_seconds_count", method="plan") == 2
-        assert metric("dyntm_clients") >= 2
+        assert metric("dyntm_clients") == 1
 
 
 def test_a_scraper_gets_the_format_that_it_asks_for(gtfs):

@@ -2,6 +2,8 @@
 
 import asyncio
 import gzip
+import socket
+import threading
 
 import aiomqtt
 import pytest
@@ -228,3 +230,21 @@ def test_a_bug_in_a_source_does_not_end_the_daemon(gtfs, host, clock, monkeypatc
     with in_process(gtfs, rt=host.url, clock=clock) as running:
         wait_for_plan(running.client(), LATE)
     assert logged("KeyError") and not logged("SECRET")
+
+
+def test_feeds_whose_names_hang_in_the_resolver_hold_up_no_other(gtfs, host, clock, monkeypatch):
+    resolve, over = socket.getaddrinfo, threading.Event()
+
+    def hanging(name, *arguments, **options):
+        if name != "localhost":
+            return resolve(name, *arguments, **options)
+        over.wait()
+        raise socket.gaierror
+
+    monkeypatch.setattr(socket, "getaddrinfo", hanging)
+    stuck = [host.url.replace("127.0.0.1", "localhost")] * 32  # asyncio's threads, at most
+    with in_process(gtfs, rt=[*stuck, host.url], clock=clock) as running:
+        try:
+            wait_for_plan(running.client(), LATE)
+        finally:
+            over.set()

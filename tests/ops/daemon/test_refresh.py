@@ -92,6 +92,18 @@ def test_a_feed_that_is_published_early_waits_for_its_first_day(gtfs, clock):
         assert running.metric("dyntm_timetable_end_timestamp_seconds") == moment("2026-06-02 00:00")
 
 
+def test_a_restart_does_not_take_a_feed_that_is_published_early(gtfs, clock, state):
+    with in_process(gtfs, clock=clock, state_dir=state):
+        tomorrow = date(2026, 3, 3)
+        replace(gtfs, zipped(FASTER, dates=(tomorrow, date(2026, 6, 1))))
+    with in_process(gtfs, clock=clock, state_dir=state) as running:
+        assert plan(running.client()) == ON_TIME
+        assert "not today" in running.client().status().timetable.parts[0].last_error
+    clock.now = moment("00:00+1")
+    with in_process(gtfs, clock=clock, state_dir=state) as running:
+        assert plan(running.client(), day=tomorrow) == FASTER_ON_TIME
+
+
 def test_a_folder_is_refreshed_and_outlives_its_removal(tmp_path, clock, state):
     folder = shutil.copytree(network(TIMETABLE).path, tmp_path / "feed")
     with in_process(folder, clock=clock, state_dir=state, admin_token="admin") as running:

@@ -20,6 +20,7 @@ from tests.ops.daemon.town import (
     LATE,
     ON_TIME,
     TIMETABLE,
+    late,
     plan,
     replace,
     wait_for_metric,
@@ -129,6 +130,20 @@ def test_realtime_is_restored_only_for_its_source_and_its_time(gtfs, host, state
 
     assert answer(500) == LATE
     assert answer(600) == answer(-600) == answer(0, host.url + "/other") == ON_TIME
+
+
+def test_a_replay_and_a_live_run_keep_their_states_apart(gtfs, host, state, clock, tmp_path):
+    live = {"rt": host.url, "clock": clock, "state_dir": state}
+    with in_process(gtfs, **live) as running:
+        wait_for_plan(running.client(), LATE)
+    host.serve(Reply(status=503))
+    replay = {"replay": replace(tmp_path / "calm.pb", late(0)), "state_dir": state}
+    with in_process(gtfs, **replay, admin_token="admin") as running:
+        running.client(token="admin").delay("b2", stop="Zoo", seconds=180)
+    with in_process(gtfs, **live) as running:
+        assert plan(running.client()) == LATE
+    with in_process(gtfs, **replay) as running:
+        assert running.client().trip("b2").status == "updated"
 
 
 def test_a_file_of_a_later_format_is_set_aside_whole(state, logged):

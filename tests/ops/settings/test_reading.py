@@ -92,6 +92,8 @@ def test_flags_apply_to_a_file_with_one_timetable(read):
     toml = "[[timetable]]\nname = 'bus'\ngtfs = 'old'\npoll = 9\nrt = {source = 'a', poll = 8}"
     (table,) = read(toml, {"DYNTM_REFRESH": "7"}, gtfs="new", poll=1).timetables()
     assert (table.name, table.gtfs, table.refresh, table.feeds()[0].poll) == ("bus", "new", 7, 1)
+    (table,) = read("gtfs = 'g'\nrt = {source = 'a', poll = 8}", poll=1).timetables()
+    assert table.feeds()[0].poll == 1
 
 
 TABLE = "[[timetable]]\ngtfs = 'g'\nname = "

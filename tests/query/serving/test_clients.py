@@ -149,6 +149,12 @@ def test_addresses():
     assert parse_address("run/dyntm:1").path == "run/dyntm:1"
     nats = parse_address("nats://me:secret@broker:4222/city")
     assert (nats.text, nats.subject) == ("nats://broker:4222/city", "dyntm.city.rpc")
+    assert nats.login == {"user": "me", "password": "secret"}
+    assert parse_address("nats://a%2Fb@broker/city").login == {"token": "a/b"}
+    nats = parse_address("nats://broker/city?creds=/keys/app")
+    assert (nats.subject, nats.login) == ("dyntm.city.rpc", {"user_credentials": "/keys/app"})
+    with pytest.raises(ValueError, match="`tls`"):
+        parse_address("nats://broker/city?ca=/keys/ca")
     for bad in "", "host:port", "host:70000", "http://host:7412", "nats://host", "nats://h/a.*":
         with pytest.raises(ValueError, match="HOST:PORT"):
             parse_address(bad)

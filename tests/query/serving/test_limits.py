@@ -74,7 +74,7 @@ def test_a_long_search_holds_up_nobody_else(serve):
 def test_overload_is_refused_at_once_and_passes(serve):
     daemon = serve(spy=True, threads=1, limits={"in_flight": 2})
     slow = [daemon.connect().send(request("reach", {"from": "Mill"})) for _ in range(2)]
-    until(lambda: daemon.backend.asked and daemon.dispatcher.workers.full)
+    until(lambda: daemon.backend.asked and daemon.dispatcher.threads.full)
     wire = daemon.connect()
     replies = wire.send([request("status", id=n) for n in range(3)]).read()
     assert [(r["id"], reason(r)) for r in replies] == [(n, "overloaded") for n in range(3)]
@@ -82,7 +82,7 @@ def test_overload_is_refused_at_once_and_passes(serve):
         assert (response.status, response.headers["Retry-After"]) == (503, "1")
     daemon.backend.gate.set()
     assert all("result" in each.read() for each in slow)
-    until(lambda: daemon.dispatcher.workers.in_flight == 0)
+    until(lambda: daemon.dispatcher.threads.in_flight == 0)
     assert "result" in wire.ask("status")
 
 

@@ -110,13 +110,12 @@ def test_clients_outlast_the_broker(broker, serve, connect):
 
 
 def test_credentials_and_tls(broker, tmp_path, certificate, serve, connect):
-    with NatsServer(tmp_path, login=("me", "hush"), tls=certificate, jetstream=False) as guarded:
-        daemon, url = serve(), guarded.url.replace("//", "//me:hush@")
-        daemon.enter(
-            answering(daemon, url, tls=ssl.create_default_context(cafile=certificate.cert))
-        )
+    with NatsServer(tmp_path, login=("me", "hush/"), tls=certificate, jetstream=False) as guarded:
+        daemon, url = serve(), guarded.url.replace("//", "//me:hush%2F@")
+        login = {"user": "me", "password": "hush/"}
+        trusting = ssl.create_default_context(cafile=certificate.cert)
+        daemon.enter(answering(daemon, guarded.url, tls=trusting, **login))
         assert connect(f"{url}/city", tls=certificate.cert).stops("Zoo").stops
-        login = {"user": "me", "password": "hush"}
         assert connect(f"{guarded.url}/city", tls=certificate.cert, nats_options=login).delays()
         for address, tls in [
             (url.replace("hush", "hush2"), certificate.cert),

@@ -14,7 +14,6 @@ from dyntm.query.client.blocking import Client
 from dyntm.query.errors import RequestError
 from dyntm.query.serving.dispatcher import METHOD_LABELS, RESULT_LABELS, Dispatcher
 from dyntm.query.serving.rpc import Session, check_text
-from dyntm.query.serving.sockets import SocketServer
 from tests.query.serving.rig import PATIENCE, TRIP, reason, request, trips, until
 
 LATE = {"token": "admin", "trip_id": "r1", "stop": "Quay", "seconds": 360}
@@ -186,16 +185,6 @@ def test_a_unix_socket_replaces_a_dead_one_only(daemon, tmp_path, monkeypatch):
         assert trips(client.plan("Mill", "Zoo").journeys) == ["r1 b1"]
     daemon.stop()
     assert [path.name for path in tmp_path.iterdir()] == ["notes"]
-
-
-def test_servers_can_share_a_port_or_be_given_a_socket(daemon):
-    first, second = (daemon.enter(SocketServer(daemon.dispatcher)) for _ in range(2))
-    bound = socket.create_server(("127.0.0.1", 0), reuse_port=True)
-    _, port = daemon.run(first.listen(sock=bound))
-    daemon.run(second.listen("127.0.0.1", port, reuse_port=True))
-    for _ in range(40):
-        assert "result" in daemon.connect(port).ask("status")
-    assert first.peers and second.peers
 
 
 VALUES = st.recursive(

@@ -7,7 +7,6 @@ import pytest
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.sources import PollResult, Recorder, Replay, SourceError
 from dyntm.stream.sources.clock import ManualClock
-from dyntm.stream.sources.recorder import folder_name
 from tests.kit.messages import message
 from tests.stream.sources.sinks import Keeper, T, diff, full
 
@@ -100,10 +99,3 @@ def test_an_unusable_folder_is_refused_at_the_start(tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(SourceError, match="not a directory"):
         recorder(tmp_path / "file")
-
-
-def test_feed_names_become_distinct_harmless_folders():
-    folders = [folder_name(name) for name in ("a-b", "a/b", "a:b", "..", "", "../x", "x" * 300)]
-    assert folders[0] == "a-b"
-    assert len(set(folders)) == 7
-    assert all("/" not in name and name[0] != "." and len(name) < 100 for name in folders)

@@ -39,7 +39,7 @@ async def test_a_folder_plays_in_header_order_and_the_clock_follows(tmp_path):
     }
     replay = Replay(write(tmp_path, files), speed=0)
     assert replay.clock() == T
-    await replay.run(sink := Timed(replay.clock, []))
+    await replay.sources[0].run(sink := Timed(replay.clock, []))
     assert sink.states == [{"a": 1}, {"a": 2}, {"a": 3}, {"a": 4}, {}]
     assert sink.times == [0, 30, 30, 60, 90]
     assert sink.results == ["bad_message", *["ok"] * 5]
@@ -56,7 +56,7 @@ async def test_speed_divides_the_gaps(tmp_path, speed, waits):
 
     files = {str(at): full(at) for at in (0, 300, 900)}
     replay = Replay(write(tmp_path, files), speed, sleep=sleep)
-    await replay.run(Keeper())
+    await replay.sources[0].run(Keeper())
     assert pauses == pytest.approx(waits, abs=5)
     assert replay.clock() == T + 900
 
@@ -68,8 +68,6 @@ async def test_feeds_take_turns_on_one_clock(tmp_path):
     await asyncio.gather(*(source.run(sinks[source.name]) for source in replay.sources))
     assert times == [0, 10, 20]
     assert (sinks["bus"].state, sinks["rail"].state) == ({"b": 2}, {"r": 1})
-    with pytest.raises(SourceError, match=r"several feeds \(bus, rail\)"):
-        await replay.run(Keeper())
 
 
 async def test_a_message_without_a_timestamp_takes_its_files(tmp_path):
@@ -81,7 +79,7 @@ async def test_a_message_without_a_timestamp_takes_its_files(tmp_path):
 async def test_a_file_that_vanishes_is_reported_and_the_rest_plays(tmp_path):
     replay = Replay(write(tmp_path, {"1": full(0, a=1), "2": full(1, a=2)}), speed=0)
     (tmp_path / "1").unlink()
-    await replay.run(sink := Keeper())
+    await replay.sources[0].run(sink := Keeper())
     assert (sink.results, sink.state) == (["unreachable", "ok"], {"a": 2})
 
 
@@ -98,5 +96,5 @@ def test_what_cannot_be_played_says_why(tmp_path):
 
 async def test_a_real_recording():
     folder = real_feed("kingston-2026") / "rt"
-    await Replay(folder, speed=0).run(sink := Keeper())
+    await Replay(folder, speed=0).sources[0].run(sink := Keeper())
     assert sink.bodies == [path.read_bytes() for path in sorted(folder.iterdir())]

@@ -25,13 +25,13 @@ def internal_error() -> RequestError:
     return RequestError(Reason.INTERNAL, "The daemon failed to answer. Its log says why.")
 
 
-class Workers:
+class Threads:
     """Used from one event loop. The threads start with the first job."""
 
-    def __init__(self, threads: int, limit: int) -> None:
+    def __init__(self, size: int, limit: int) -> None:
         self.in_flight = 0
         self.lingering: set[int] = set()  # sockets on which a thread only waits for a request
-        self._size = threads
+        self.size = size
         self._limit = limit
         self._threads: list[threading.Thread] = []
         self._jobs: SimpleQueue[_Job | None] = SimpleQueue()
@@ -43,12 +43,12 @@ class Workers:
     @property
     def contended(self) -> bool:
         """Some job is waiting for a thread."""
-        return self.in_flight > self._size
+        return self.in_flight > self.size
 
     @property
     def spare(self) -> bool:
         """The next job would get a thread at once."""
-        return self.in_flight < self._size
+        return self.in_flight < self.size
 
     @property
     def busy(self) -> bool:
@@ -62,7 +62,7 @@ class Workers:
     ) -> None:
         """Run `work` on a thread, then `done` on the loop with its result or its error."""
         if not self._threads:
-            for _ in range(self._size):
+            for _ in range(self.size):
                 thread = threading.Thread(target=self._serve, name="dyntm-query", daemon=True)
                 thread.start()
                 self._threads.append(thread)
