@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from msgspec import Struct
 
 from dyntm.graph.network import Network
-from dyntm.graph.runs import Realtime, RunState, span_of
+from dyntm.graph.runs import Realtime, span_of
 from dyntm.graph.timetable import DAY
-from dyntm.stream.feed import Feed, SavedFeed
-from dyntm.stream.manual import ManualDelay, delayed_run
+from dyntm.stream.feed import Feed
+from dyntm.stream.manual import DelayedRun, ManualDelay, delayed_run
 from dyntm.stream.matching import Matcher
 from dyntm.stream.merge import merge
+from dyntm.stream.saved import SavedFeed
 
 
 class SavedRealtime(Struct):
@@ -27,7 +28,7 @@ class Desk:
         self._matchers = {p.name: Matcher(network, i) for i, p in enumerate(timetable.parts)}
         self.feeds = {name: Feed(self._matchers[part]) for name, part in feeds.items()}
         self._delays: dict[int, ManualDelay] = {}
-        self._delayed: dict[int, RunState] = {}
+        self._delayed: dict[int, DelayedRun] = {}
 
     def add_feed(self, name: str, part: str) -> None:
         self.feeds = {**self.feeds, name: Feed(self._matchers[part])}  # `status` may be reading
@@ -39,15 +40,17 @@ class Desk:
         """It replaces any other on its run, and is ignored if the timetable has no such call."""
         matcher = self._matchers.get(delay.part)
         if matcher and (found := delayed_run(matcher, delay)):
-            key, state = found
+            key, run = found
             self._withdraw(key)
             if delay.seconds:
-                self._delays[key], self._delayed[key] = delay, state
+                self._delays[key], self._delayed[key] = delay, run
 
     def age(self, now: float) -> bool:
-        """Drop what time has overtaken. Returns whether there was any."""
+        """Bring what is in force in line with the clock. Returns whether anything changed."""
         over = [
-            k for k, run in self._delayed.items() if span_of(self._timetable, run)[1] < now - DAY
+            k
+            for k, run in self._delayed.items()
+            if span_of(self._timetable, run.state)[1] < now - DAY
         ]
         for key in over:
             self._withdraw(key)

@@ -1,12 +1,14 @@
-"""What one realtime feed has in force, from message to message and as time passes."""
+"""What one realtime feed has in force, from message to message and as time passes.
+
+Expiry destroys nothing until the next message, so a clock that was wrong can be set back.
+"""
 
 import hashlib
-from itertools import compress, groupby, repeat
+from itertools import compress, repeat
 from time import perf_counter
 
 import numpy as np
-from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage
-from msgspec import Struct
+from google.transit.gtfs_realtime_pb2 import FeedHeader
 from msgspec.structs import replace
 
 from dyntm.graph.runs import SKIPPED, Change, as_calls, scheduled_calls, span_of
@@ -16,31 +18,13 @@ from dyntm.stream.matching import Matcher
 from dyntm.stream.merge import Said, choose, tally
 from dyntm.stream.report import Outcome, Report, Verdict
 from dyntm.stream.resolve import Resolved, Resolver
+from dyntm.stream.saved import SavedEntity, SavedFeed, resolve_again
 from dyntm.stream.wire import ABSENT, ALL, NONE, Message, decode
 
 STALE_AFTER = 90
 EXPIRES_AFTER = 600
 MAX_AHEAD = 60  # by which a header's time may be ahead of the clock
 _FIRST_SEEN_KEPT = 32
-
-
-class SavedEntity(Struct, array_like=True):
-    id: bytes
-    payload: bytes  # its trip_update field, as it was sent
-    timestamp: int  # of its message
-    expired: bool
-
-
-class SavedFeed(Struct):
-    """All that a feed has in force, in a form that is valid for any timetable."""
-
-    timestamp: int | None
-    digest: bytes
-    differential: bool
-    expired: bool
-    entities: list[SavedEntity]
-    outcomes: dict[str, int]
-    repairs: dict[str, int]
 
 
 class Feed:
@@ -56,10 +40,9 @@ class Feed:
         self._body = b""  # of the message in force
         self._digest = b""  # stands for the body after a restart
         self._first_seen: dict[bytes, int] = {}
-        self._differential = self._expired = False
-
-    def is_stale(self, now: float) -> bool:
-        return self.timestamp is None or now - self.timestamp >= STALE_AFTER
+        self._differential = False
+        self._before_expiry: dict[bytes, Resolved] | None = None  # `_kept`, once it has expired
+        self._aged_at = 0.0  # the clock, when time last changed what is in force
 
     def receive(self, body: bytes, now: float) -> Report:
         """Raises BadMessage, having changed nothing."""
@@ -71,7 +54,7 @@ class Feed:
         differential = message.header.incrementality == FeedHeader.DIFFERENTIAL
         # Differential feeds often stamp a message with its one trip's time, so their headers step
         # back. There it is each entity that gives way to a newer one.
-        older = timestamp < (self.timestamp or 0) and not self.is_stale(now)
+        older = timestamp < (self.timestamp or 0) and self._is_fresh(now)
         if older and (not differential or now - timestamp >= EXPIRES_AFTER):
             return Report(Verdict.OLDER, timestamp)
         too_old = now - timestamp >= EXPIRES_AFTER
@@ -83,9 +66,9 @@ class Feed:
         self._differential = differential
         if differential:
             self.age(now)
-        fresh = self._keep(message, names, entities, timestamp)
+        fresh = self._keep(message, names, entities, timestamp, now)
         self.timestamp = self.timestamp if older else timestamp
-        self._body, self._digest, self._expired = body, b"", False
+        self._body, self._digest, self._before_expiry = body, b"", None
         passed_over = self._choose()
         tally(report, fresh, passed_over)
         self._count(report)
@@ -95,49 +78,58 @@ class Feed:
         return report
 
     def age(self, now: float) -> bool:
-        """Drop what time has overtaken. Returns whether there was any."""
+        """Drop what time has overtaken, or undo that. Returns whether anything changed."""
         if self.timestamp is None:
             return False
-        expiring = not self._expired and now - self.timestamp >= EXPIRES_AFTER
-        self._expired |= expiring
-        if not (self._expired or self._differential):
+        kept, set_back = self._kept, False
+        if self._before_expiry is not None and now < self._aged_at:
+            kept, self._before_expiry, set_back = self._before_expiry, None, True
+        if expiring := not self._is_expired() and now - self.timestamp >= EXPIRES_AFTER:
+            self._before_expiry = kept
+            kept = {name: left for name, e in kept.items() if (left := self._without_delays(e))}
+        if self._is_expired() or self._differential:
+            kept = {name: e for name, e in kept.items() if not self._is_over(e, now)}
+        if not (set_back or expiring) and len(kept) == len(self._kept):
             return False
-        kept = {}
-        for name, entity in self._kept.items():
-            left = self._without_delays(entity) if expiring else entity
-            if left and not self._is_over(left, now):
-                kept[name] = left
-        if not expiring and len(kept) == len(self._kept):
-            return False
-        self._kept = kept
+        self._kept, self._aged_at = kept, now
         self._choose()
         return True
 
     def save(self) -> SavedFeed:
-        entities = [SavedEntity(n, e.payload, e.heard, e.expired) for n, e in self._kept.items()]
-        digest = _digest(self._body) if self._body else self._digest
-        flags = self._differential, self._expired
-        return SavedFeed(self.timestamp, digest, *flags, entities, self.outcomes, self.repairs)
+        kept = self._kept if self._before_expiry is None else self._before_expiry
+        return SavedFeed(
+            self.timestamp,
+            _digest(self._body) if self._body else self._digest,
+            self._differential,
+            [SavedEntity(name, e.payload, e.heard, e.expired) for name, e in kept.items()],
+            self.outcomes,
+            self.repairs,
+            self._aged_at if self._is_expired() else 0.0,
+        )
 
     def restore(self, saved: SavedFeed) -> None:
         """Match what was saved against this feed's timetable, which may be another one."""
         self._kept = {}
-        for timestamp, group in groupby(saved.entities, lambda entity: entity.timestamp):
-            entities = list(group)
-            resolver = Resolver(self._matcher, decode(_message_of(entities)), timestamp)
-            found = resolver.resolve(np.arange(len(entities)))
-            for entity, resolved in zip(entities, found, strict=True):
-                resolved.heard = timestamp
-                if kept := self._without_delays(resolved) if entity.expired else resolved:
-                    self._kept[entity.id] = kept
+        for entity, resolved in resolve_again(self._matcher, saved.entities):
+            if kept := self._without_delays(resolved) if entity.expired else resolved:
+                self._kept[entity.id] = kept
         self.timestamp, self._body, self._digest = saved.timestamp, b"", saved.digest
-        self._differential, self._expired = saved.differential, saved.expired
+        self._differential, self._before_expiry = saved.differential, None
         self.outcomes, self.repairs = saved.outcomes, saved.repairs
         passed_over = self._choose()
-        if not (self._differential or self._expired):
+        if not self._differential:
             report = Report(Verdict.ACCEPTED)
             tally(report, list(self._kept.values()), passed_over)
             self._count(report)
+        if saved.expired_at:
+            self.age(saved.expired_at)
+
+    def _is_fresh(self, now: float) -> bool:
+        """A message that a clock set back has left in the future is not."""
+        return self.timestamp is not None and -MAX_AHEAD <= now - self.timestamp < STALE_AFTER
+
+    def _is_expired(self) -> bool:
+        return self._before_expiry is not None
 
     def _count(self, report: Report) -> None:
         self.outcomes = {str(outcome): count for outcome, count in report.outcomes.items()}
@@ -158,7 +150,7 @@ class Feed:
 
     def _is_reusable(self) -> bool:
         """Whether the entities in force are just as a full message left them."""
-        return bool(self._kept) and not (self._differential or self._expired)
+        return bool(self._kept) and not (self._differential or self._is_expired())
 
     def _resolve(
         self, message: Message, names: list[bytes], timestamp: int, report: Report
@@ -180,7 +172,12 @@ class Feed:
         return entities
 
     def _keep(
-        self, message: Message, names: list[bytes], entities: list[Resolved | None], timestamp: int
+        self,
+        message: Message,
+        names: list[bytes],
+        entities: list[Resolved | None],
+        timestamp: int,
+        now: float,
     ) -> list[Resolved]:
         """Put a message's entities in force, and return those that are TripUpdates."""
         flags = message.entities["is_deleted"]
@@ -192,7 +189,7 @@ class Feed:
             entity.heard = timestamp
         if self._differential:
             for name, new in zip(names, entities, strict=True):
-                self._replace(name or (_run_name(new) if new else b""), new, timestamp)
+                self._replace(name or (_run_name(new) if new else b""), new, timestamp, now)
             return fresh
         names = list(compress(names, entities))
         self._kept = dict(zip(names, fresh, strict=True))
@@ -202,9 +199,9 @@ class Feed:
                 self._kept[name + b"\0%d" % row if name in self._kept else name] = entity
         return fresh
 
-    def _replace(self, name: bytes, new: Resolved | None, timestamp: int) -> None:
+    def _replace(self, name: bytes, new: Resolved | None, timestamp: int, now: float) -> None:
         old = self._kept.get(name)
-        if old and old.heard > timestamp:
+        if old and timestamp < old.heard <= now + MAX_AHEAD:
             loser = new
         else:
             self._kept.pop(name, None)
@@ -262,14 +259,3 @@ def _run_name(entity: Resolved) -> bytes:
 
 def _digest(body: bytes) -> bytes:
     return hashlib.sha256(body).digest()
-
-
-def _message_of(entities: list[SavedEntity]) -> bytes:
-    message = FeedMessage(header=FeedHeader(incrementality=FeedHeader.DIFFERENTIAL))
-    fields = (b"\x12" + _varint(len(entity.payload)) + entity.payload for entity in entities)
-    head: bytes = message.SerializePartialToString()
-    return head + b"".join(fields)
-
-
-def _varint(value: int) -> bytes:
-    return bytes([value]) if value < 128 else bytes([value & 127 | 128]) + _varint(value >> 7)

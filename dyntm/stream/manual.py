@@ -1,15 +1,20 @@
 """A delay entered by hand: the paper's operation."""
 
+from typing import NamedTuple
+
 import numpy as np
 from msgspec import Struct
 
+from dyntm.graph.arrays import Records
 from dyntm.graph.network import Network
 from dyntm.graph.runs import (
     ARRIVAL_PREDICTED,
     ARRIVAL_PROPAGATED,
+    DEPARTURE_PREDICTED,
     DEPARTURE_PROPAGATED,
     Change,
     RunState,
+    as_calls,
     run_key,
     scheduled_calls,
     split_key,
@@ -26,6 +31,23 @@ class ManualDelay(Struct, frozen=True):
     start: int | None  # of a frequency run
     stop_id: str
     seconds: int
+
+
+class DelayedRun(NamedTuple):
+    state: RunState  # on schedule until the delay
+    call: int  # the position of the first call that it moves
+
+    def over(self, predicted: RunState) -> RunState:
+        """The calls before the delay are as a feed predicts them, if it has these calls."""
+        if (
+            predicted.change not in (Change.RETIMED, Change.REROUTED)
+            or predicted.shift != self.state.shift
+        ):
+            return self.state
+        calls = as_calls(self.state.calls).copy()
+        calls[: self.call] = as_calls(predicted.calls)[: self.call]
+        _pull_back(calls, self.call)
+        return self.state._replace(change=predicted.change, calls=calls.tobytes())
 
 
 def describe(network: Network, key: int, place: list[int], seconds: int) -> ManualDelay | None:
@@ -46,7 +68,7 @@ def describe(network: Network, key: int, place: list[int], seconds: int) -> Manu
     )
 
 
-def delayed_run(matcher: Matcher, delay: ManualDelay) -> tuple[int, RunState] | None:
+def delayed_run(matcher: Matcher, delay: ManualDelay) -> tuple[int, DelayedRun] | None:
     """The schedule, moved from the first arrival at the stop on. None if there is no such call."""
     timetable = matcher.timetable
     trip = matcher.trips.get(delay.trip_id.encode())
@@ -60,15 +82,25 @@ def delayed_run(matcher: Matcher, delay: ManualDelay) -> tuple[int, RunState] | 
     there = np.flatnonzero(calls["stop"] == matcher.stops.get(delay.stop_id.encode(), -1))
     if not len(there):
         return None
-    before, after = calls[: there[0]], calls[there[0] :]
+    call = there.item(0)
+    after = calls[call:]
     after["arrival"] += delay.seconds
     after["departure"] += delay.seconds
     after["flags"][0] |= ARRIVAL_PREDICTED
     after["flags"][1:] |= ARRIVAL_PROPAGATED
     after["flags"] |= DEPARTURE_PROPAGATED
-    for event, moved in (("arrival", ARRIVAL_PROPAGATED), ("departure", DEPARTURE_PROPAGATED)):
-        overtaken = before[event] > after["arrival"][0]  # by running early
-        before[event][overtaken] = after["arrival"][0]
-        before["flags"][overtaken] |= moved
+    _pull_back(calls, call)
     state = RunState(matcher.part, trip, delay.day, shift, Change.RETIMED, calls.tobytes())
-    return run_key(delay.day, start), state
+    return run_key(delay.day, start), DelayedRun(state, call)
+
+
+def _pull_back(calls: Records, call: int) -> None:
+    """No event before the arrival at this call may be later than it."""
+    before, limit = calls[:call], calls["arrival"][call]
+    for event, predicted, propagated in (
+        ("arrival", ARRIVAL_PREDICTED, ARRIVAL_PROPAGATED),
+        ("departure", DEPARTURE_PREDICTED, DEPARTURE_PROPAGATED),
+    ):
+        overtaken = before[event] > limit
+        before[event][overtaken] = limit
+        before["flags"][overtaken] = before["flags"][overtaken] & ~predicted | propagated

@@ -1,4 +1,4 @@
-"""One state for each run, out of all that is said about it. Updates are never mixed."""
+"""One state for each run, out of all that is said about it. Feeds' updates are never mixed."""
 
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from dyntm.graph.runs import NO_REALTIME, Change, Realtime, RunKey, RunState, split_key
 from dyntm.graph.timetable import Timetable
+from dyntm.stream.manual import DelayedRun
 from dyntm.stream.report import Outcome, Repair, Report, repairs_in
 from dyntm.stream.resolve import Resolved
 
@@ -59,7 +60,9 @@ def tally(report: Report, entities: Sequence[Resolved], passed_over: Mapping[int
                 note(repair, entities[repairs.index(bits)])
 
 
-def merge(timetable: Timetable, feeds: Sequence[Said], manual: Mapping[int, RunState]) -> Realtime:
+def merge(
+    timetable: Timetable, feeds: Sequence[Said], manual: Mapping[int, DelayedRun]
+) -> Realtime:
     """Between feeds the newer update wins, else the later feed. A manual delay outranks them."""
     updates = feeds[0].updates if len(feeds) == 1 else _newest(feeds)
     runs: dict[RunKey, RunState] = {}
@@ -71,7 +74,8 @@ def merge(timetable: Timetable, feeds: Sequence[Said], manual: Mapping[int, RunS
             else:
                 free.append((key, update.slot, state))
     _place_free_starts(timetable, free, runs)
-    runs.update(manual.items())
+    for key, delayed in manual.items():
+        runs[key] = delayed.over(runs[key]) if key in runs else delayed.state
     refused = {k: why for feed in feeds for k, why in feed.refused.items() if k not in updates}
     return Realtime(runs or NO_REALTIME.runs, refused)
 

@@ -3,6 +3,8 @@
 import pytest
 
 import dyntm
+from dyntm.ingest.load import load
+from dyntm.ops.engine import Engine
 from tests.kit.messages import cancel, delay, extra, forget, message, stop, update
 from tests.kit.network import network
 
@@ -219,3 +221,36 @@ class TestAge:
         report = city.apply(delay("T", minutes=5), cancel("U"), timestamp="07:20")
         assert (report.verdict, report.accepted) == ("too_old", False)
         assert board(city) == ["08:00 T", "09:00 U cancelled"]
+
+
+class TestClockSetBack:
+    @pytest.mark.parametrize("differential", [False, True])
+    def test_what_a_wrong_clock_dropped_returns(self, city, differential):
+        city.set_now("07:30+30")
+        entities = delay("T", minutes=5), cancel("U")
+        city.apply(*entities, timestamp="07:30", differential=differential)
+        assert board(city) == ON_TIME
+        city.set_now("08:00")
+        assert board(city) == ["08:00 T", "09:00 U cancelled"]
+        city.set_now("07:30")
+        assert board(city) == ["08:05 T", "09:00 U cancelled"]
+        city.set_now("07:40")
+        assert board(city) == ["08:00 T", "09:00 U cancelled"]
+
+    @pytest.mark.parametrize(("restart", "runs"), [("07:30", 2), ("08:00", 1), ("07:30+30", 0)])
+    def test_it_returns_after_a_restart_too(self, city, restart, runs):
+        timetable, body = load(city.path)[0], message(delay("T", minutes=5), cancel("U"))
+        feeds = {"rt": timetable.parts[0].name}
+        wrong = Engine(timetable, lambda: city.time("07:30+30"), feeds)
+        wrong.receive("rt", body)
+        right = Engine(timetable, lambda: city.time(restart), feeds)
+        right.restore(*wrong.save())
+        assert right.receive("rt", body).verdict == "unchanged"
+        assert right.status().graph.updated_runs == runs
+
+    @pytest.mark.parametrize("differential", [False, True])
+    def test_a_message_left_ahead_of_the_clock_blocks_no_other(self, city, differential):
+        city.apply(delay("T", minutes=5), differential=differential)
+        city.set_now("07:00")
+        assert city.apply(delay("T", minutes=9), differential=differential).accepted
+        assert (board(city)[0], feed(city).timestamp) == ("08:09 T", city.now)
