@@ -6,7 +6,6 @@ import numpy as np
 
 from dyntm.graph.runs import Change
 from dyntm.query import protocol as p
-from dyntm.query.clock import read_time
 from dyntm.query.errors import Reason, RequestError
 from dyntm.query.filters import max_vehicles
 from dyntm.query.run import DEPARTURE, Run
@@ -20,7 +19,7 @@ _RUN_ELSEWHERE = (Change.REROUTED, Change.REPLACED, Change.DELETED)
 def departures(snapshot: Snapshot, request: p.DeparturesRequest, now: float) -> p.DeparturesResult:
     directory = snapshot.directory
     place = directory.places.find(request.stop, "stop")
-    time = directory.validity.check_time(read_time(request.time, place.zone, now))
+    time = directory.validity.read_time(request.time, place.zone, now)
     board: list[p.Departure] = []
     with Loan(snapshot, time, time + request.horizon, request.realtime) as loan:
         weights, start = loan.weights, time - loan.weights.frame.origin
@@ -63,7 +62,7 @@ def _departure(run: Run, call: int) -> p.Departure:
 def reach(snapshot: Snapshot, request: p.ReachRequest, now: float) -> p.ReachResult:
     directory, catalog = snapshot.directory, snapshot.directory.catalog
     place = directory.places.find(request.from_, "from")
-    time = directory.validity.check_time(read_time(request.time, place.zone, now))
+    time = directory.validity.read_time(request.time, place.zone, now)
     sources = directory.places.ends(place, False).nodes
     with Loan(snapshot, time, time + request.horizon, request.realtime) as loan:
         origin = loan.weights.frame.origin

@@ -87,21 +87,41 @@ class Validity:
             for part, day in zip(parts, last_days, strict=True)
         )
 
-    def check_time(self, when: int) -> int:
-        if not self.start <= when <= self.end:
-            in_milliseconds = self.start <= when // 1000 <= self.end
-            raise self._outside("time", " Is it in milliseconds?" if in_milliseconds else "")
-        return when
+    def read_time(self, value: int | str | None, zone: ZoneInfo, now: float) -> int:
+        """A query's `time`, which must be within the timetable."""
+        when = read_time(value, zone, now)
+        if self.start <= when <= self.end:
+            return when
+        if value is None:
+            raise self._outside(
+                "time",
+                f"The clock says {_date_of(when, zone)}, which is outside the timetable",
+                " Give `time`, load a feed for that day, or set the clock with --now.",
+            )
+        in_milliseconds = self.start <= when // 1000 <= self.end
+        raise self._outside(
+            "time",
+            f"`time` is outside the timetable: it asks for {_date_of(when, zone)}",
+            " Is it in milliseconds?" if in_milliseconds else "",
+        )
 
     def check_day(self, day: int) -> int:
         if not max(self.first_day, _FIRST_DAY) <= day <= min(self.last_day, _LAST_DAY):
-            raise self._outside("service_date", "")
+            problem = f"`service_date` is outside the timetable: it is {date.fromordinal(day)}"
+            raise self._outside("service_date", problem, "")
         return day
 
-    def _outside(self, param: str, hint: str) -> RequestError:
+    def _outside(self, param: str, problem: str, hint: str) -> RequestError:
         first, last = date.fromordinal(self.first_day), date.fromordinal(self.last_day)
-        message = f"`{param}` is outside the timetable, which runs from {first} to {last}.{hint}"
+        message = f"{problem}. The timetable runs from {first} to {last}.{hint}"
         return RequestError(Reason.OUTSIDE_TIMETABLE, message, param)
+
+
+def _date_of(when: int, zone: ZoneInfo) -> str:
+    try:
+        return datetime.fromtimestamp(when, zone).date().isoformat()
+    except (ValueError, OverflowError, OSError):
+        return f"{when} Unix seconds"
 
 
 def _midnight(zone: str, day: int) -> int:

@@ -7,7 +7,6 @@ is the backward graph: the search starts at the rider's target, and its times ar
 from typing import NamedTuple
 
 from dyntm.graph.timetable import distance
-from dyntm.query.clock import read_time
 from dyntm.query.filters import allowed_routes, max_vehicles, via_places
 from dyntm.query.journeys import Writer, stages_of
 from dyntm.query.places import Ends, Place, Places
@@ -39,8 +38,7 @@ def plan(snapshot: Snapshot, request: PlanRequest, now: float) -> PlanResult:
     catalog, places = directory.catalog, directory.places
     origin, target = places.find(request.from_, "from"), places.find(request.to, "to")
     opening, closing = places.ends(origin, False), places.ends(target, True)
-    time = read_time(request.time, (target if backward else origin).zone, now)
-    directory.validity.check_time(time)
+    time = directory.validity.read_time(request.time, (target if backward else origin).zone, now)
     vias, via = via_places(directory, request)
     routes = allowed_routes(directory, request)
     walk = (

@@ -142,6 +142,18 @@ def test_any_date_of_the_feed_can_be_asked_and_no_other():
             assert refusal.value.reason == "outside_timetable"
 
 
+def test_the_refusal_names_the_date_and_blames_the_clock_if_it_chose_it():
+    planner = network("red A B \n r1 08:00 08:10", now="2027-05-06 00:30").planner
+    for ask in (planner.reach, planner.departures, lambda a, **more: planner.plan(a, "B", **more)):
+        with pytest.raises(RequestError, match=r"clock says 2027-05-06.*--now"):
+            ask("A")
+        with pytest.raises(RequestError, match=r"^`time`.*2025-02-03") as refusal:
+            ask("A", time="2025-02-03T08:00")
+        assert "--now" not in str(refusal.value)
+    with pytest.raises(RequestError, match="2025-02-03"):
+        planner.trip("r1", service_date="2025-02-03")
+
+
 def test_the_last_service_day_runs_on_past_midnight():
     city = network("red A B \n r1 25:00 25:10")
     assert city.plan("A", "B", "2027-01-01 00:30") == ["A 01:00 r1 B 01:10"]
