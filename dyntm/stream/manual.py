@@ -38,16 +38,15 @@ class DelayedRun(NamedTuple):
     call: int  # the position of the first call that it moves
 
     def over(self, predicted: RunState) -> RunState:
-        """The calls before the delay are as a feed predicts them, if it has these calls."""
-        if (
-            predicted.change not in (Change.RETIMED, Change.REROUTED)
-            or predicted.shift != self.state.shift
-        ):
+        """The calls before the delay are as a feed predicts them, if it has the run's calls."""
+        if predicted.change not in (Change.RETIMED, Change.REROUTED):
             return self.state
         calls = as_calls(self.state.calls).copy()
+        for event in ("arrival", "departure"):  # a feed may give a frequency run another start
+            calls[event] += predicted.shift - self.state.shift
         calls[: self.call] = as_calls(predicted.calls)[: self.call]
         _pull_back(calls, self.call)
-        return self.state._replace(change=predicted.change, calls=calls.tobytes())
+        return predicted._replace(calls=calls.tobytes())
 
 
 def describe(network: Network, key: int, place: list[int], seconds: int) -> ManualDelay | None:

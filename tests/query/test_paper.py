@@ -4,7 +4,7 @@ import pytest
 
 from dyntm.query.errors import RequestError
 from tests.kit.clock import DAY
-from tests.kit.messages import cancel, delay
+from tests.kit.messages import cancel, delay, stop, update
 from tests.kit.network import network
 
 ALPHA = "A 00:00, B 00:20-00:22, C 00:57-00:58, X 01:10"
@@ -88,7 +88,7 @@ def test_a_delay_may_be_negative_but_time_never_runs_backward(city):
     assert times == sorted(times)
 
 
-@pytest.mark.parametrize("entity", [delay("alpha", at="A", minutes=3), cancel("alpha")])
+@pytest.mark.parametrize("entity", [delay("alpha", at="B", minutes=3), cancel("alpha")])
 def test_a_delay_outranks_the_feed_until_withdrawn(city, entity):
     city.apply(entity)
     predicted = city.trip("alpha")
@@ -98,6 +98,34 @@ def test_a_delay_outranks_the_feed_until_withdrawn(city, entity):
     assert city.trip("alpha") == LATE_ALPHA
     city.planner.delay("alpha", stop="B", seconds=0)
     assert city.trip("alpha") == predicted != ALPHA
+
+
+def test_the_calls_before_a_delay_follow_the_feed(city):
+    city.apply(delay("alpha", at="A", minutes=9))
+    city.planner.delay("alpha", stop="X", seconds=20 * 60)
+    assert city.trip("alpha") == "A 00:09, B 00:29-00:31, C 01:06-01:07, X 01:30"
+    assert city.departures("B", "00:25")[0] == "00:31 alpha"
+    city.apply(update("alpha", stop("B", kind="SKIPPED"), delay=60))
+    assert city.trip("alpha") == "A 00:01, (B 00:21-00:23), C 00:58-00:59, X 01:30"
+    city.apply()
+    assert city.trip("alpha") == "A 00:00, B 00:20-00:22, C 00:57-00:58, X 01:30"
+
+
+def test_a_delay_pulls_back_the_predictions_that_it_overtakes(city):
+    city.apply(delay("alpha", at="C", minutes=13))
+    city.planner.delay("alpha", stop="X", seconds=30)
+    assert city.trip("alpha") == "A 00:00, B 00:20-00:22, C 01:10-01:10:30, X 01:10:30"
+    at_c = city.planner.trip("alpha").calls[2]
+    assert (at_c.arrival.source, at_c.departure.source) == ("predicted", "propagated")
+
+
+def test_a_delay_keeps_the_start_that_a_feed_gave_a_frequency_run():
+    rows = "trip_id,start_time,end_time,headway_secs\nf,08:00:00,09:00:00,1200\n"
+    city = network("red A B C \n f 08:00 08:10 08:20", files={"frequencies.txt": rows})
+    city.apply(delay("f", minutes=1, start="08:23"))
+    for seconds, at_c in ((300, "08:48"), (0, "08:44")):
+        city.planner.delay("f", start_time="08:23", stop="C", seconds=seconds)
+        assert city.trip("f", start_time="08:23") == f"A 08:24, B 08:34, C {at_c}"
 
 
 def test_a_delay_outlasts_the_feed(city):
