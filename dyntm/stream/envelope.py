@@ -8,6 +8,10 @@ from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage
 from dyntm.stream.errors import BadMessage
 
 MILLISECONDS = 10**11  # a time this large is not in seconds
+# Seconds between a header's time and the clock.
+STALE_AFTER = 90
+EXPIRES_AFTER = 600
+MAX_AHEAD = 60  # that the header may be ahead, and still be believed
 
 
 class Envelope(NamedTuple):

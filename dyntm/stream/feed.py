@@ -13,7 +13,7 @@ from msgspec.structs import replace
 
 from dyntm.graph.runs import SKIPPED, Change, as_calls, scheduled_calls, span_of
 from dyntm.graph.timetable import NO_ALIGHT, NO_BOARD
-from dyntm.stream.envelope import in_seconds
+from dyntm.stream.envelope import EXPIRES_AFTER, MAX_AHEAD, STALE_AFTER, in_seconds
 from dyntm.stream.matching import Matcher
 from dyntm.stream.merge import Said, choose, tally
 from dyntm.stream.report import Outcome, Report, Verdict
@@ -21,9 +21,6 @@ from dyntm.stream.resolve import Resolved, Resolver
 from dyntm.stream.saved import SavedEntity, SavedFeed, resolve_again
 from dyntm.stream.wire import ABSENT, ALL, NONE, Message, decode
 
-STALE_AFTER = 90
-EXPIRES_AFTER = 600
-MAX_AHEAD = 60  # by which a header's time may be ahead of the clock
 _FIRST_SEEN_KEPT = 32
 
 
@@ -81,14 +78,20 @@ class Feed:
         """Drop what time has overtaken, or undo that. Returns whether anything changed."""
         if self.timestamp is None:
             return False
-        kept, set_back = self._kept, False
+        set_back = False
         if self._before_expiry is not None and now < self._aged_at:
-            kept, self._before_expiry, set_back = self._before_expiry, None, True
+            self._kept, self._before_expiry, set_back = self._before_expiry, None, True
+            self._choose()
+        kept = self._kept
         if expiring := not self._is_expired() and now - self.timestamp >= EXPIRES_AFTER:
             self._before_expiry = kept
-            kept = {name: left for name, e in kept.items() if (left := self._without_delays(e))}
-        if self._is_expired() or self._differential:
+            used = ((name, e) for name, e in kept.items() if self._chosen_for(e) is e)
+            kept = {name: left for name, e in used if (left := self._without_delays(e))}
             kept = {name: e for name, e in kept.items() if not self._is_over(e, now)}
+        elif self._is_expired() or self._differential:
+            kept = {
+                name: e for name, e in kept.items() if not self._is_over(self._chosen_for(e), now)
+            }
         if not (set_back or expiring) and len(kept) == len(self._kept):
             return False
         self._kept, self._aged_at = kept, now
@@ -214,6 +217,12 @@ class Feed:
     def _choose(self) -> dict[int, Outcome]:
         self.said, passed_over = choose(self._kept.values(), self.timestamp or 0)
         return passed_over
+
+    def _chosen_for(self, entity: Resolved) -> Resolved:
+        """The update in force for its run, which a superseded one must not outlast."""
+        if entity.key is None or entity.state is None:
+            return entity
+        return self.said.updates.get(entity.key, entity)
 
     def _is_over(self, entity: Resolved, now: float) -> bool:
         if entity.state is None:

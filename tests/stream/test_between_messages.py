@@ -123,6 +123,13 @@ class TestDifferential:
         city.apply(forget("2"), differential=True)
         assert board(city)[0] == "08:05 T"
 
+    def test_a_superseded_entity_goes_when_its_run_has_ended(self, city):
+        city.set_now("08:15")
+        city.apply(delay("T", minutes=30, id="1"), differential=True)
+        city.apply(cancel("T", id="2"), differential=True)
+        city.set_now("08:21")
+        assert city.plan("A", "C", horizon=3_000) == []
+
     def test_an_entity_lasts_while_the_feed_is_alive_and_goes_once_its_run_has_ended(self, city):
         city.apply(delay("T", minutes=5), differential=True)
         for minutes in range(5, 181, 5):
@@ -201,6 +208,11 @@ class TestAge:
         assert city.plan("B", "C", horizon=3_600) == []
         city.set_now("12:00")
         assert city.planner.status().graph.updated_runs == 0
+
+    def test_a_superseded_cancellation_does_not_outlast_the_delay_that_replaced_it(self, city):
+        city.apply(cancel("T", id="1"), delay("T", minutes=5, id="2"))
+        city.set_now("07:40")
+        assert board(city) == ON_TIME
 
     def test_a_feed_that_comes_back_with_the_same_entities_is_applied_again(self, city):
         city.apply(delay("T", minutes=5))
