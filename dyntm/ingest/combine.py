@@ -9,6 +9,7 @@ import numpy as np
 from dyntm.graph.arrays import Ints, firsts, grouped, owners
 from dyntm.graph.timetable import Calls, Links, Nodes, Part, Services, Stops, Timetable, Walking
 from dyntm.ingest.errors import FeedError, quoted
+from dyntm.ingest.table import pair_keys
 from dyntm.ingest.walks import check_total, nearby, pairs, walk_time
 
 _Record = TypeVar("_Record", bound=tuple[Any, ...])
@@ -137,7 +138,7 @@ def _links_across(
 def _in_rows(groups: list[tuple[Ints, Ints, Ints, Ints]], nodes: int) -> Links:
     check_total(sum(len(group[0]) for group in groups))
     origin, to, change, walk = (np.concatenate(columns) for columns in zip(*groups, strict=True))
-    order = np.argsort(origin.astype(np.int64) * nodes + to, kind="stable")
+    order = np.argsort(pair_keys(origin, to), kind="stable")
     return Links(
         firsts(np.bincount(origin, minlength=nodes)), to[order], change[order], walk[order]
     )

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from dyntm.graph.arrays import Bools, Ints, Longs, firsts, grouped, ranges
 from dyntm.graph.timetable import Links, Nodes, Stops, Walking
-from dyntm.ingest.nodes import nodes_under, pair_keys
-from dyntm.ingest.table import BLANK
+from dyntm.ingest.nodes import nodes_under
+from dyntm.ingest.table import BLANK, pair_keys
 from dyntm.ingest.transfers import FORBIDDEN, MINIMUM_TIME, TIMED, End, Rules
 from dyntm.ingest.walks import check_per_stop, check_total, nearby, pairs, walk_time
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from dyntm.graph.arrays import Ints, Longs
 from dyntm.graph.timetable import Nodes
-from dyntm.ingest.table import ordered
+from dyntm.ingest.table import ordered, pair_keys
 from dyntm.ingest.transfers import End, Rules
 
 
@@ -58,12 +58,6 @@ def nodes_under(nodes: Nodes, end: End) -> tuple[Ints, Ints, Ints]:
         pair_keys(nodes.stop[members], labels), pair_keys(end.stop, wanted)
     )
     return members[order], starts, sizes
-
-
-def pair_keys(major: NDArray[Any], minor: NDArray[Any]) -> Longs:
-    """One number for each pair of indexes, ordered as the pairs are."""
-    keys: Longs = major.astype(np.int64) << 32 | minor
-    return keys
 
 
 def _matches(keys: Longs, wanted: Longs) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -10,7 +10,7 @@ from dyntm.graph.timetable import Services
 from dyntm.ingest import values
 from dyntm.ingest.findings import Kind
 from dyntm.ingest.schema import WEEKDAYS
-from dyntm.ingest.table import UNKNOWN, Table, renumbering
+from dyntm.ingest.table import UNKNOWN, Table, pair_keys, renumbering
 
 _EXCEPTION_RUNS = {1: 1, 2: 0}
 
@@ -70,7 +70,7 @@ def only_services(services: Services, kept: Bools) -> Services:
 def running_days(services: Services) -> tuple[Ints, Ints]:
     """[service] -> the first and the last day on which it runs; 0 and 0 if there is none."""
     s, added = services, services.exception_runs
-    removed = _keys(s.exception_day[~added], s.exception_service[~added])
+    removed = pair_keys(s.exception_day[~added], s.exception_service[~added])
     removed = np.append(removed, np.iinfo(np.int64).max)
     first, last = np.full_like(s.first_day, np.iinfo(np.int32).max), np.zeros_like(s.last_day)
 
@@ -83,7 +83,7 @@ def running_days(services: Services) -> tuple[Ints, Ints]:
         service = np.flatnonzero(s.weekdays)
         day = ends[service]
         while len(service):
-            key = _keys(day, service)
+            key = pair_keys(day, service)
             runs = _regular(s, service, day) & (removed[removed.searchsorted(key)] != key)
             note(service[runs], day[runs])
             day = day + step
@@ -115,9 +115,3 @@ def _regular(services: Services, service: NDArray[Any], day: NDArray[Any]) -> Bo
     runs: Bools = (services.weekdays[service] >> ((day - 1) % 7)) & 1 == 1
     runs &= (services.first_day[service] <= day) & (day <= services.last_day[service])
     return runs
-
-
-def _keys(day: NDArray[Any], service: NDArray[Any]) -> NDArray[np.int64]:
-    """Ordered as the exceptions are."""
-    keys: NDArray[np.int64] = day.astype(np.int64) << 32 | service
-    return keys

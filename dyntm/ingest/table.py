@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from dyntm.graph.arrays import Bools, Ints
+from dyntm.graph.arrays import Bools, Ints, Longs
 from dyntm.ingest.errors import FeedError, quoted
 from dyntm.ingest.findings import Findings, Kind
 from dyntm.ingest.values import AmbiguousError, plain_times, time
@@ -158,6 +158,12 @@ def ordered(*keys: NDArray[Any]) -> tuple[NDArray[np.intp], Bools]:
         in_order = key[order]
         first[1:] |= in_order[1:] != in_order[:-1]
     return order, first
+
+
+def pair_keys(major: NDArray[Any], minor: NDArray[Any]) -> Longs:
+    """One number for each pair of indexes, ordered as the pairs are."""
+    keys: Longs = major.astype(np.int64) << 32 | minor
+    return keys
 
 
 def renumbering(kept: Bools) -> Ints:

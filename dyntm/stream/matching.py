@@ -34,7 +34,7 @@ class Unreadable(ValueError):
 
 
 @lru_cache(maxsize=256)
-def read_day(text: bytes) -> int | None:
+def read_start_date(text: bytes) -> int | None:
     if not text:
         return None
     try:
@@ -46,7 +46,7 @@ def read_day(text: bytes) -> int | None:
     return day.toordinal()
 
 
-def read_time(text: bytes) -> int | None:
+def read_start_time(text: bytes) -> int | None:
     if not text:
         return None
     found = re.fullmatch(rb"\s*(\d{1,3}):([0-5]\d)(?::([0-5]\d))?\s*", text)
@@ -77,7 +77,7 @@ class Matcher:
     def match(self, message: Message, entity: Entity, now: int) -> Match | Outcome:
         """`now` is the header's time."""
         trip_id = message.text(entity.trip_id)
-        day = read_day(message.text(entity.start_date))
+        day = read_start_date(message.text(entity.start_date))
         if (trip := self.trips.get(trip_id)) is not None:
             return self._run_of(message, entity, trip, day, now, 0) or Outcome.UNKNOWN_TRIP
         for repair, trips in (
@@ -125,7 +125,7 @@ class Matcher:
     ) -> Match | None:
         start, shift = self.timetable.trips.first_start.item(trip), 0
         if self.timetable.starts.headway.item(start):
-            found = self._frequency_run(trip, read_time(message.text(entity.start_time)))
+            found = self._frequency_run(trip, read_start_time(message.text(entity.start_time)))
             if found is None:
                 return None
             start, shift = found
@@ -180,7 +180,7 @@ class Matcher:
         if route is None or entity.start_time == ABSENT:
             return ()
         try:
-            time = read_time(message.text(entity.start_time))
+            time = read_start_time(message.text(entity.start_time))
         except Unreadable:
             return ()
         first, trips, departs = self._starts_by_route

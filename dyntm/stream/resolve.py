@@ -12,7 +12,7 @@ from dyntm.graph.timetable import day_start
 from dyntm.stream import times
 from dyntm.stream.envelope import MILLISECONDS
 from dyntm.stream.errors import BadMessage
-from dyntm.stream.matching import Match, Matcher, Unreadable, read_day, read_time
+from dyntm.stream.matching import Match, Matcher, Unreadable, read_start_date, read_start_time
 from dyntm.stream.plain import plain_runs
 from dyntm.stream.report import Outcome
 from dyntm.stream.stop_lists import read_stop_list
@@ -140,7 +140,7 @@ class Resolver:
         if not trip_id:
             return Outcome.INVALID_DESCRIPTOR
         stops = read_stop_list(
-            self._matcher, self._message, entity, read_day(text(entity.start_date))
+            self._matcher, self._message, entity, read_start_date(text(entity.start_date))
         )
         if isinstance(stops, Outcome):
             return stops
@@ -153,8 +153,8 @@ class Resolver:
     def _duplicate(self, entity: Entity, resolved: Resolved, trip: int) -> Outcome:
         """Producers older than `trip_properties` put the new start in the descriptor."""
         text, matcher = self._message.text, self._matcher
-        start = read_time(text(entity.new_start_time) or text(entity.start_time))
-        day = read_day(text(entity.new_start_date) or text(entity.start_date))
+        start = read_start_time(text(entity.new_start_time) or text(entity.start_time))
+        day = read_start_date(text(entity.new_start_date) or text(entity.start_date))
         own = matcher.starts_of(trip)
         if resolved.added and (start is None or start in self._timetable.spans[0][own]):
             return Outcome.EXTRA_TRIP_EXISTS

@@ -10,7 +10,7 @@ from contextlib import suppress
 from dyntm.ingest import values
 from dyntm.ingest.blocks import SPACE, Coder, Header, blocks
 from dyntm.ingest.errors import FeedError
-from dyntm.stream.matching import Unreadable, read_day, read_time
+from dyntm.stream.matching import Unreadable, read_start_date, read_start_time
 
 HEADER = Header(1, ",", ["trip_id", "arrival_time", "stop_id"])
 READERS = (values.time, values.day, values.whole, values.flag, values.color, values.between(0))
@@ -18,7 +18,7 @@ READERS = (values.time, values.day, values.whole, values.flag, values.color, val
 
 def check(data):
     text = io.TextIOWrapper(io.BytesIO(data), "utf-8", "replace").read()
-    for reader in (read_day, read_time):
+    for reader in (read_start_date, read_start_time):
         with suppress(Unreadable):
             reader(data)
     try:
