@@ -8,7 +8,7 @@ from typing import NamedTuple
 from dyntm.query import protocol as p
 from dyntm.query.snapshot import Snapshot
 from dyntm.stream.desk import Desk
-from dyntm.stream.feed import STALE_AFTER
+from dyntm.stream.envelope import EXPIRES_AFTER, STALE_AFTER
 
 LATENCIES_KEPT = 120
 
@@ -36,6 +36,16 @@ class Health:
             name: InForce(feed.timestamp, feed.outcomes, feed.repairs)
             for name, feed in desk.feeds.items()
         }
+
+
+def too_old(timestamp: int | None, now: float) -> str | None:
+    """What to say of a message whose delays have expired."""
+    if timestamp is None or now - timestamp < EXPIRES_AFTER:
+        return None
+    return (
+        f"the message is {int(now - timestamp) // 60:,} minutes old, so its delays are not used; "
+        "to play a recording, use --replay"
+    )
 
 
 def graph_size(snapshot: Snapshot) -> tuple[int, int]:
@@ -88,7 +98,7 @@ def describe_status(snapshot: Snapshot, health: Health, builds: int, now: float)
                 name=name,
                 timestamp=feed.timestamp,
                 stale=feed.timestamp is None or now - feed.timestamp >= STALE_AFTER,
-                last_error=health.feed_errors.get(name),
+                last_error=health.feed_errors.get(name) or too_old(feed.timestamp, now),
                 outcomes=feed.outcomes,
                 repairs=feed.repairs,
                 latencies=list(health.latencies[name].copy()),

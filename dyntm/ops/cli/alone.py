@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, cast
 from zoneinfo import ZoneInfo
 
+from dyntm.graph.jit import is_worth_compiling_aside
 from dyntm.graph.timetable import Walking
 from dyntm.ingest.errors import FeedError
 from dyntm.ingest.load import load
@@ -23,7 +24,11 @@ from dyntm.ops.cli.output import FIRST_RUN, progress
 from dyntm.ops.cli.text import complain
 from dyntm.ops.now import read_now
 from dyntm.ops.planner import Planner
+from dyntm.ops.settings import SettingsError
+from dyntm.ops.settings.reading import list_from_environment
+from dyntm.ops.warmup import compile_kernels
 from dyntm.query.protocol import PlanRequest, PlanResult, Request, WatchResult
+from dyntm.query.search.explore import explore
 from dyntm.query.serving.standing import essence
 from dyntm.stream.report import ANOTHER_VERSION, Report
 from dyntm.stream.sources import FetchError, PollResult, Replay, Source, SourceError
@@ -41,7 +46,7 @@ class Feed:
         with progress() as say:
             self._replay = _opened(options.replay) if options.replay else None
             with tempfile.TemporaryDirectory(prefix="dyntm-") as folder:
-                path = _fetched(gtfs, Path(folder), say)
+                path = _fetched(gtfs, options.gtfs_header, Path(folder), say)
                 self.timetable, self.findings = load(path, reading, say)
         self.zone = ZoneInfo(self.timetable.parts[0].zone)
         self._warned: set[tuple[str, str]] = set()
@@ -56,6 +61,9 @@ class Feed:
 
     @cached_property
     def planner(self) -> Planner:
+        if is_worth_compiling_aside(explore):  # else only what the command needs is loaded
+            with progress(lasting=True) as say:
+                compile_kernels(say)
         with progress() as say:
             say(f"building the graph{FIRST_RUN}")
             return Planner(self.timetable, self.now())
@@ -145,6 +153,14 @@ class _Sink:
             self.done.set()
 
 
+def headers(given: list[str] | None, setting: str) -> Sequence[str]:
+    """Those of the flag, or else of its variable, as the daemon has it."""
+    try:
+        return given or list_from_environment(setting)
+    except SettingsError as error:
+        raise WrongUsage(str(error)) from None
+
+
 def _load_options(options: FeedOptions) -> LoadOptions:
     def given(**values: Any) -> dict[str, Any]:
         return {name: value for name, value in values.items() if value is not None}
@@ -169,7 +185,7 @@ def _opened(recording: Path) -> Replay:
         raise Failure(str(error)) from None
 
 
-def _fetched(gtfs: str, folder: Path, say: Callable[[str], None]) -> Path:
+def _fetched(gtfs: str, header: list[str] | None, folder: Path, say: Callable[[str], None]) -> Path:
     if not gtfs:
         raise WrongUsage("The feed's name is empty. Give a zip, a folder or a URL.")
     target = folder / "gtfs.zip"
@@ -177,7 +193,13 @@ def _fetched(gtfs: str, folder: Path, say: Callable[[str], None]) -> Path:
         if path := local_path(gtfs):
             return path
         say("downloading")
-        asyncio.run(download(gtfs, target, progress=lambda n, _: say(f"downloaded {n >> 20} MiB")))
+        fetching = download(
+            gtfs,
+            target,
+            headers=headers(header, "gtfs_header"),
+            progress=lambda done, _: say(f"downloaded {done >> 20} MiB"),
+        )
+        asyncio.run(fetching)
     except SourceError as error:
         raise WrongUsage(str(error)) from None
     except (FetchError, OSError) as error:

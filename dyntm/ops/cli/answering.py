@@ -1,6 +1,7 @@
 """Gets a command's answer, from a daemon or from a feed, and prints it."""
 
 import re
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -11,9 +12,10 @@ from dyntm.ops.cli.options import Answerer, DaemonOptions
 from dyntm.query.client.blocking import Client
 from dyntm.query.client.questions import Questions, build
 from dyntm.query.errors import Reason, RequestError
-from dyntm.query.protocol import METHODS
+from dyntm.query.protocol import METHODS, WatchResult
 
 _LONGEST_WAIT = 86_400
+_ASK_AGAIN = 0.5  # seconds, while a daemon is starting
 _PARAMS = {name for method in METHODS.values() for name in method.request.__struct_encode_fields__}
 # Any other parameter is the flag of its name.
 _WRITTEN_AS = {"time": "--at"} | {
@@ -29,6 +31,23 @@ def ask(
         with _opened(answerer) as questions:
             result = questions.answer(method, request)
     output.show(result, view, answerer.json)
+
+
+def once_ready(subscribe: Callable[[], Iterator[WatchResult]]) -> Iterator[WatchResult]:
+    """A watch's results, from a daemon that may still be starting."""
+    with output.progress(lasting=True) as say:
+        while True:
+            results = subscribe()
+            try:
+                first = next(results)
+                break
+            except RequestError as error:
+                if error.reason != Reason.NOT_READY:
+                    raise
+                say(error.message.removesuffix(" Try again soon.") + " Waiting for it.")
+            time.sleep(_ASK_AGAIN)
+    yield first
+    yield from results
 
 
 @contextmanager

@@ -1,17 +1,17 @@
 """A command for each method of the protocol."""
 
-import re
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any, TypeAlias, get_args
 
 import typer
 
 from dyntm.ops.cli import boards, itinerary, output
-from dyntm.ops.cli.answering import ask, daemon_of, in_our_words
+from dyntm.ops.cli.answering import ask, daemon_of, in_our_words, once_ready
 from dyntm.ops.cli.completion import stop_names
 from dyntm.ops.cli.failure import Failure
-from dyntm.ops.cli.options import Answerer, grouped, option, seconds
+from dyntm.ops.cli.options import Answerer, grouped, items, option, seconds
 from dyntm.query import protocol as p
 from dyntm.query.client.questions import build
 
@@ -64,9 +64,9 @@ class Itinerary:
         list[str] | None, option("Pass this place. Repeatable.", "PLACE", autocompletion=stop_names)
     ] = None
     modes: Annotated[list[str] | None, _choice("Use only some of {}.", "MODE,...", p.Mode)] = None
-    avoid_routes: Annotated[
-        list[str] | None, option("Do not use this route. Repeatable.", "ROUTE")
-    ] = None
+    avoid_routes: Annotated[list[str] | None, option("Do not use these routes.", "ROUTE,...")] = (
+        None
+    )
     wheelchair: Annotated[
         bool, option("Avoid what is marked as not accessible.", None, "--wheelchair")
     ] = False
@@ -84,8 +84,8 @@ class Itinerary:
             "horizon": seconds(self.horizon, "--horizon"),
             "max_transfers": self.max_transfers,
             "via": self.via or None,
-            "modes": re.split(r"\s*,\s*", ",".join(self.modes)) if self.modes else None,
-            "avoid_routes": self.avoid_routes or None,
+            "modes": items(self.modes),
+            "avoid_routes": items(self.avoid_routes),
             "wheelchair": self.wheelchair,
             "realtime": not self.no_realtime,
             "intermediate_stops": self.intermediate_stops,
@@ -136,7 +136,8 @@ def watch(wanted: Itinerary, answerer: Answerer) -> None:
             Feed(answerer.gtfs, answerer.feed).watch(request, tell)
             return
         with daemon_of(answerer) as client:
-            for result in client.watch(wanted.origin, wanted.target, **wanted.options()):
+            subscribe = partial(client.watch, wanted.origin, wanted.target, **wanted.options())
+            for result in once_ready(subscribe):
                 tell(result)
 
 

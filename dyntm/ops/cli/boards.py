@@ -129,6 +129,7 @@ def delay(result: p.DelayResult) -> Lines:
 
 def status(result: p.StatusResult) -> Lines:
     timetable, graph = result.timetable, result.graph
+    places = f"{timetable.stops:,} stops and stations"
     errors: list[list[Cell]] = [
         ["", Styled(f"{part.name}: {part.last_error}", "red")]
         for part in timetable.parts
@@ -137,7 +138,7 @@ def status(result: p.StatusResult) -> Lines:
     rows: list[list[Cell]] = [
         ["Clock", f"{words.day(result.now)} {result.now:%H:%M:%S}, {timetable.timezone}"],
         ["Timetable", f"{words.day(timetable.first_date)} to {words.day(timetable.last_date)}"],
-        ["", sizes(stop=timetable.stops, route=timetable.routes, trip=timetable.trips)],
+        ["", f"{places}, {sizes(route=timetable.routes, trip=timetable.trips)}"],
         *errors,
         ["Graph", sizes(node=graph.nodes, arc=graph.arcs, run=graph.runs, build=graph.builds)],
         ["", f"version {result.version}, {words.counted(graph.updated_runs, 'run')} updated"],
@@ -153,6 +154,8 @@ def sizes(**numbers: int) -> str:
 
 
 def _feed(feed: p.FeedStatus, now: float) -> Iterator[Cell]:
+    from dyntm.stream.envelope import EXPIRES_AFTER  # only `status` waits for protobuf
+
     if feed.timestamp is None:
         yield Styled("no message yet", "red")
     else:
@@ -162,7 +165,8 @@ def _feed(feed: p.FeedStatus, now: float) -> Iterator[Cell]:
     if feed.last_error:
         yield Styled(feed.last_error, "red")
     if feed.outcomes:
-        yield f"updates: {_tally(feed.outcomes)}"
+        expired = feed.timestamp is not None and now - feed.timestamp >= EXPIRES_AFTER
+        yield f"updates{' (their delays are not used)' * expired}: {_tally(feed.outcomes)}"
     if feed.repairs:
         yield f"repairs: {_tally(feed.repairs)}"
     if feed.latencies:

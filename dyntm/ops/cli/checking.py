@@ -43,11 +43,12 @@ def check(
     if rt_header and not rt:
         raise WrongUsage("--rt-header needs --rt.")
     from dyntm.ops.check import Check, Tally, check_timetable
-    from dyntm.ops.cli.alone import Feed
+    from dyntm.ops.cli.alone import Feed, headers
     from dyntm.stream.sources import SourceError, open_source
 
+    keys = headers(rt_header, "rt_header") if rt else ()
     try:
-        sources = [open_source(address, headers=rt_header or ()) for address in rt or ()]
+        sources = [open_source(address, headers=keys) for address in rt or ()]
     except SourceError as error:
         raise WrongUsage(f"--rt: {error}") from None
     with in_our_words():

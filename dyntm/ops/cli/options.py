@@ -61,6 +61,10 @@ class DaemonOptions:
 class FeedOptions:
     """None stands for the loader's default."""
 
+    gtfs_header: Annotated[
+        list[str] | None,
+        _of_feed("An API key for the download. `${VAR}` is expanded.", "'NAME: VALUE'"),
+    ] = None
     replay: Annotated[
         Path | None,
         _of_feed("A recorded message or a folder of them. The clock follows it.", "PATH"),
@@ -122,6 +126,12 @@ def _call(target: Callable[..., Any], values: dict[str, Any]) -> Any:
 
 def _is_group(parameter: inspect.Parameter) -> bool:
     return isinstance(parameter.annotation, type) and dataclasses.is_dataclass(parameter.annotation)
+
+
+def items(texts: list[str] | None) -> list[str] | None:
+    """Of a flag that is repeated or has commas. A backslash keeps a comma in its item."""
+    parts = [part for text in texts or () for part in re.split(r"\s*(?<!\\),\s*", text)]
+    return [part.replace("\\,", ",") for part in parts] or None
 
 
 def seconds(text: str | None, name: str) -> int | None:

@@ -5,13 +5,14 @@ import os
 import sys
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import zip_longest
 from typing import Any, NamedTuple, TypeAlias
 
 import msgspec
 
 from dyntm.ops.cli.failure import Failure
-from dyntm.ops.cli.text import printable
+from dyntm.ops.cli.text import complain, printable
 
 FIRST_RUN = " (the first run compiles, which can take a minute)"
 
@@ -87,10 +88,13 @@ def _pieces(cell: Cell) -> list[Styled]:
 
 
 @contextmanager
-def progress() -> Iterator[Callable[[str], None]]:
-    """Tells a person at a terminal what is being waited for, and leaves nothing behind."""
+def progress(*, lasting: bool = False) -> Iterator[Callable[[str], None]]:
+    """Tells a person at a terminal what is being waited for, and leaves nothing behind.
+
+    Without a terminal, only a `lasting` wait is told of, in a line for each new step.
+    """
     if not sys.stderr.isatty():
-        yield lambda _: None
+        yield lru_cache(maxsize=1)(complain) if lasting else lambda _: None
         return
     from rich.console import Console
     from rich.text import Text

@@ -9,16 +9,13 @@ from dyntm.ops.daemon.feeds import Followed
 from dyntm.ops.daemon.logs import Trouble, fields, log, log_crash
 from dyntm.ops.daemon.metrics import Metrics
 from dyntm.ops.engine import Engine
+from dyntm.ops.status import too_old
 from dyntm.query.protocol import Latency
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.report import ANOTHER_VERSION, Outcome, Report, Verdict
 from dyntm.stream.sources import PollResult, Recorder, Sink
 
 RESTART_AFTER = 15.0  # seconds, for a source that a bug has ended
-_TOO_OLD = (
-    "the message is {minutes:,} minutes old, so its delays are not used; "
-    "to play a recording, use --replay"
-)
 
 
 class Intake:
@@ -38,7 +35,6 @@ class Intake:
         subject = f"feed {feed.name} ({feed.source.name})"
         self._polls = Trouble(subject, "poll_failed", feed=feed.name)
         self._hints = Trouble(subject, "feed_hint", feed=feed.name)
-        self._complaint: str | None = None  # about the message in force
         self._counted = False  # the poll under way
         self._seen_any = False
 
@@ -72,7 +68,7 @@ class Intake:
         if result is not PollResult.OK or not self._counted:
             self._metrics.polls.labels(self._name, result).inc()
         self._counted = False
-        self._engine.health.feed_errors[self._name] = error or self._complaint
+        self._engine.health.feed_errors[self._name] = error
         self._polls.note(error, result)
 
     def _record(self, received: float, report: Report) -> None:
@@ -83,17 +79,15 @@ class Intake:
         self._metrics.message(self._name, report, latency, now - report.timestamp)
         self._metrics.polls.labels(self._name, PollResult.OK).inc()
         self._counted = True
-        minutes = int(now - report.timestamp) // 60
-        self._complaint = None if report.accepted else _TOO_OLD.format(minutes=minutes)
-        self._engine.health.feed_errors[self._name] = self._complaint
+        self._engine.health.feed_errors[self._name] = None
         self._engine.health.latencies[self._name].append(Latency(now, latency))
 
     def _log(self, report: Report) -> None:
         if report.verdict is Verdict.OLDER:
             self._hints.report("a message older than the one in force was ignored", report.verdict)
             return
-        if self._complaint:
-            self._hints.report(self._complaint, report.verdict)
+        if complaint := too_old(report.timestamp, self._engine.now()):
+            self._hints.report(complaint, report.verdict)
         if report.mostly_unknown:
             example = report.examples.get(Outcome.UNKNOWN_TRIP)
             self._hints.report(f"{ANOTHER_VERSION} (one is {example!r})", Outcome.UNKNOWN_TRIP)

@@ -13,8 +13,8 @@ from dyntm.ops.daemon.folder import StateFolder
 from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.engine import Engine
 from dyntm.stream.desk import SavedRealtime
+from dyntm.stream.envelope import MAX_AHEAD
 from dyntm.stream.errors import BadMessage
-from dyntm.stream.feed import MAX_AHEAD
 
 # A feed that never pauses must not keep a core and the disk busy.
 SHARE_OF_TIME = 0.05

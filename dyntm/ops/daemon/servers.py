@@ -69,6 +69,7 @@ class Servers:
         settings, tls = self._settings, self._tls()
         self.dispatcher = dispatcher = Dispatcher(
             lambda: self.engine,
+            waiting_for=lambda: self.waiting_for,
             client_token=self._access.client_token,
             admin_token=self._access.admin_token,
             limits=settings.limits.for_clients(),

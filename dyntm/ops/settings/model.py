@@ -158,6 +158,8 @@ class Settings(Section, frozen=True, kw_only=True):
     def check(self) -> None:
         """What no single value's type can say."""
         tables = self.timetables()
+        if self.gtfs and self.gtfs.lower().endswith(".toml"):
+            raise SettingsError("a .toml file is no timetable: give settings as --config FILE")
         _check_names("timetable", [table.name for table in tables])
         _check_names("realtime feed", [str(f.name) for table in tables for f in table.feeds()])
         for name, address in (("listen", self.socket_address), ("http", self.http)):

@@ -114,6 +114,13 @@ def _from_environment(environment: Mapping[str, str]) -> Values:
     return values
 
 
+def list_from_environment(name: str) -> tuple[str, ...]:
+    """One setting that is a list, for a command that has no use for the others."""
+    variable = PREFIX + name.upper()
+    values = _from_environment({variable: os.environ.get(variable, "")})
+    return tuple(values.get(name, ()))
+
+
 def _listed(variable: str, text: str) -> object:
     if not text.startswith("["):
         return [line.strip() for line in text.splitlines() if line.strip()]

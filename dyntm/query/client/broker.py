@@ -12,7 +12,9 @@ try:
     from nats import errors
     from nats.aio.client import Client as Nats
 except ImportError as error:
-    raise ImportError("A nats:// address needs `pip install 'dyntm[nats]'`.") from error
+    raise ImportError(
+        "A nats:// address needs `pip install '.[nats]'` in dyntm's clone."
+    ) from error
 
 from dyntm.query.client.wire import Address
 from dyntm.query.errors import Reason, RequestError, TimedOut, Unreachable

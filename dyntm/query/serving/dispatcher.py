@@ -30,7 +30,7 @@ class Observer(Protocol):
 
 
 class Dispatcher:
-    """`backend` gives what answers now, or None while there is none yet.
+    """`backend` gives what answers now, or None until then; `waiting_for` says why.
 
     `clients` and `watches` are the clients' open connections and standing queries, for gauges.
     """
@@ -39,6 +39,7 @@ class Dispatcher:
         self,
         backend: Callable[[], Backend | None],
         *,
+        waiting_for: Callable[[], str] = lambda: "starting",
         client_token: str | None = None,
         admin_token: str | None = None,
         limits: Limits | None = None,
@@ -51,7 +52,7 @@ class Dispatcher:
         self.threads = Threads(
             threads or min(max(os.cpu_count() or 1, 4), 16), self.limits.in_flight
         )
-        self._backend = backend
+        self._backend, self._waiting_for = backend, waiting_for
         self._client_token = _digest(client_token) if client_token else None
         self._admin_token = _digest(admin_token) if admin_token else None
         self._observer = observer
@@ -120,16 +121,25 @@ class Dispatcher:
             if self._admin_token is None:
                 raise _forbidden("`delay` is off, because the daemon has no admin token.")
             if not _matches(token, self._admin_token):
-                raise _forbidden("`delay` needs the daemon's admin token as `token`.")
+                raise _forbidden(
+                    "`token` is wrong: it is not the daemon's admin token."
+                    if token
+                    else "`delay` needs the daemon's admin token as `token`."
+                )
         elif self._client_token and not (
             _matches(token, self._client_token) | _matches(token, self._admin_token)
         ):
-            raise _forbidden("This daemon needs its client token as `token`.")
+            raise _forbidden(
+                "`token` is wrong: it is not the daemon's client token."
+                if token
+                else "This daemon needs its client token as `token`."
+            )
 
     def _answer(self, method: str, request: Params, watcher: Watcher | None) -> bytes:
         backend = self._backend()
         if backend is None:
-            raise RequestError(Reason.NOT_READY, "The timetable is still loading. Try again soon.")
+            message = f"The daemon is still {self._waiting_for()}. Try again soon."
+            raise RequestError(Reason.NOT_READY, message)
         if method != "watch" and method != "unwatch":
             return msgspec.json.encode(backend.answer(method, request))
         if watcher is None:

@@ -12,6 +12,8 @@ from dyntm.query.protocol import METHODS, Criterion, Mode, Params
 
 _DECODERS = {name: msgspec.json.Decoder(method.request) for name, method in METHODS.items()}
 _CHOICES = {"criterion": get_args(Criterion), "modes": get_args(Mode)}
+# Everyday words, whose nearest spelling is another mode or none.
+_MODE_WORDS = {"train": "rail", "metro": "subway", "underground": "subway", "boat": "ferry"}
 _TYPE_WORDS = {"str": "string", "int": "integer", "float": "number", "bool": "boolean"}
 
 
@@ -84,7 +86,8 @@ def _explain(method: str, problem: str) -> RequestError:
     path, param = found[1], found[2]
     if value := re.fullmatch(r"Invalid enum value .(.*).", what, re.DOTALL):
         choices = _CHOICES.get(param, ())
-        near = _nearest(value[1], choices)
+        meant = _MODE_WORDS.get(value[1].lower().removesuffix("s"))
+        near = [meant] if meant and param == "modes" else _nearest(value[1], choices)
         advice = _advice(near, "choices", choices)
         return invalid(param, f"`{path}` cannot be {quoted(value[1])}. {advice}", near)
     what = re.sub(r"\b(str|int|float|bool)\b", lambda m: _TYPE_WORDS[m[0]], what)

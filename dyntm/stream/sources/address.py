@@ -13,10 +13,16 @@ from urllib.parse import quote, unquote, urlsplit
 from dyntm.stream.sources.base import SourceError
 
 _VARIABLE = re.compile(r"\$\{(?:([A-Za-z_][A-Za-z0-9_]*)\})?")
+_BARE_VARIABLE = re.compile(r"\$([A-Za-z_][A-Za-z0-9_]*)")
 _SCHEME = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]*)://")
 _URL = re.compile(
     _SCHEME.pattern + r"(?:(?P<login>[^/?#]*)@)?"
     r"(?P<host>\[[0-9A-Fa-f:.]+\]|[\w.-]+)(?::(?P<port>[0-9]{1,5}))?(?P<rest>[/?#].*)?"
+)
+# A part of a path, with the slash after it, that is far likelier a host than a file or a folder.
+_HOST = re.compile(
+    r"(?:localhost|[0-9]{1,3}(?:\.[0-9]{1,3}){3}|\[[0-9a-f:]+\]):[0-9]+/?"
+    r"|(?:[a-z][\w.-]*:[0-9]+|localhost|[0-9]{1,3}(?:\.[0-9]{1,3}){3}|(?:[\w-]+\.){2,}[a-z]+)/"
 )
 _HEADER_NAME = re.compile(r"[A-Za-z0-9!#$%&'*+.^_`|~-]+")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f\ud800-\udfff]")
@@ -66,7 +72,20 @@ def is_like_a_url(path: Path) -> bool:
     """A file may be missing as yet, but a URL that is taken for one must not be shown as a name."""
     text = str(path)
     marked = "?" in text or ":/" in text or ("@" in text and not os.path.isdir(path.parent))
-    return marked and not os.path.exists(path)
+    has_host = any(
+        _HOST.fullmatch(part.name + "/" * (part != path)) and not os.path.exists(part)
+        for part in (path, *path.parents)
+    )
+    return has_host or (marked and not os.path.exists(path))
+
+
+def braces_hint(texts: Iterable[str]) -> str | None:
+    """Advice on a `$VAR`. Only a variable that is set is named: the rest may be part of a key."""
+    names = [name for text in texts for name in _BARE_VARIABLE.findall(text)]
+    if not names:
+        return None
+    name = next((name for name in names if name in os.environ), "VAR")
+    return f"${name} is sent as it is written; for the variable, write ${{{name}}}"
 
 
 def expand(text: str, where: str) -> str:

@@ -14,7 +14,9 @@ TLS_OPTIONS = ("ca", "cert", "key")
 
 def require(module: str, extra: str) -> None:
     if find_spec(module) is None:
-        raise SourceError(f"this needs the {extra} extra: pip install 'dyntm[{extra}]'")
+        raise SourceError(
+            f"this needs the {extra} extra: pip install '.[{extra}]' in dyntm's clone"
+        )
 
 
 def path_and_options(address: Address, *known: str) -> tuple[str, dict[str, str]]:

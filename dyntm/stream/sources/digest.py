@@ -12,14 +12,19 @@ from typing import Any, NamedTuple
 
 from google.transit.gtfs_realtime_pb2 import FeedHeader, FeedMessage, TripDescriptor, TripUpdate
 
-from dyntm.stream.envelope import Envelope, in_seconds, open_envelope
+from dyntm.stream.envelope import (
+    EXPIRES_AFTER,
+    MAX_AHEAD,
+    STALE_AFTER,
+    Envelope,
+    in_seconds,
+    open_envelope,
+)
 from dyntm.stream.sources.clock import Clock
 
 HOUR = 3600
-MAX_AHEAD = 60  # seconds by which a header may be ahead of the clock and still be believed
 # A consumer ignores an older message while the newer is fresh: at most 90 s from its timestamp.
-_FRESH = 90 + MAX_AHEAD
-_QUIET = 600  # seconds of silence after which a consumer drops a feed's delays
+_FRESH = STALE_AFTER + MAX_AHEAD
 _OVERHEAD = 200  # bytes that holding an entity costs beside its own
 
 _Key = tuple[str | bytes, int]  # an id, and which of its bearers: a FULL_DATASET may repeat one
@@ -70,7 +75,7 @@ class Digest:
             self._straggler = body
             return False
         first = not differential or (self._lone is None and self._header is None and not self._full)
-        after_silence = believed and self._newest and believed - self._newest >= _QUIET
+        after_silence = believed and self._newest and believed - self._newest >= EXPIRES_AFTER
         if believed is not None and (first or believed > (self._newest or 0)):
             self._newest, self._newest_since = believed, self._monotonic()
         elif first:

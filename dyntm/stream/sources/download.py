@@ -37,7 +37,7 @@ async def download(
     Raises `SourceError` for a bad address or header, `FetchError` for the server's or the
     network's fault, and `OSError` for the disk's.
     """
-    endpoint = Endpoint(address, headers)
+    endpoint = Endpoint(address, headers, "--gtfs-header")
     part = target.with_name(f".{target.name}.{uuid.uuid4().hex}.part")
     try:
         async with open_session(stall) as session, endpoint.get(session, validators, timeout) as r:

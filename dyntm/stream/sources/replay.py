@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
-from dyntm.stream.envelope import open_envelope
+from dyntm.stream.envelope import MAX_AHEAD, open_envelope
 from dyntm.stream.errors import BadMessage
 from dyntm.stream.sources.address import is_like_a_url
 from dyntm.stream.sources.base import (
@@ -24,7 +24,6 @@ from dyntm.stream.sources.base import (
     deliver,
 )
 from dyntm.stream.sources.clock import ReplayClock
-from dyntm.stream.sources.digest import MAX_AHEAD
 from dyntm.stream.sources.faults import describe
 from dyntm.stream.sources.pacing import Sleep
 from dyntm.stream.sources.packing import open_regular, read_capped, unpack

@@ -21,7 +21,7 @@ from urllib.parse import quote
 import aiohttp
 from yarl import URL
 
-from dyntm.stream.sources.address import parse_address, parse_headers
+from dyntm.stream.sources.address import braces_hint, parse_address, parse_headers
 from dyntm.stream.sources.base import FetchError, PollResult, SourceError, too_large
 from dyntm.stream.sources.faults import describe
 
@@ -48,9 +48,13 @@ class Validators:
 
 
 class Endpoint:
-    """A URL with the keys that go to it, and to no other origin."""
+    """A URL with the keys that go to it, and to no other origin. `flag` gives its headers."""
 
-    def __init__(self, address: str, headers: Iterable[str] = ()) -> None:
+    def __init__(
+        self, address: str, headers: Iterable[str] = (), flag: str = "--rt-header"
+    ) -> None:
+        headers = tuple(headers)
+        self._advice = braces_hint([address, *headers]) or f"A header is given with {flag}"
         parsed = parse_address(address, "http", "https")
         self.name = parsed.name
         self._keys = parse_headers(headers)
@@ -78,7 +82,7 @@ class Endpoint:
         conditions = validators.headers() if validators else {}
         try:
             async with asyncio.timeout(timeout), await self._follow(session, conditions) as reply:
-                _check(reply, conditional=bool(conditions))
+                _check(reply, self._advice, conditional=bool(conditions))
                 yield reply
         except aiohttp.ServerTimeoutError:
             raise FetchError(PollResult.TIMEOUT, "the server stopped answering") from None
@@ -161,7 +165,7 @@ def _as_written(url: str) -> URL:
     return URL(quote(url, safe=_PRINTABLE, errors="surrogateescape"), encoded=True)
 
 
-def _check(reply: aiohttp.ClientResponse, conditional: bool) -> None:
+def _check(reply: aiohttp.ClientResponse, key_advice: str, conditional: bool) -> None:
     status = reply.status
     if status == 200:
         coding = reply.headers.get("Content-Encoding", "").lower()
@@ -177,7 +181,7 @@ def _check(reply: aiohttp.ClientResponse, conditional: bool) -> None:
         text = f"HTTP {status}"
     result = PollResult.RATE_LIMITED if status == 429 else PollResult.HTTP_ERROR
     if status in (401, 403):
-        result, text = PollResult.REFUSED, f"{text}: is the key missing or wrong?"
+        result, text = PollResult.REFUSED, f"{text}: is the key missing or wrong? {key_advice}"
     elif status == 304:
         text += ", to a request that was not conditional"
     wait = _retry_after(reply)

@@ -11,6 +11,8 @@ from tests.kit.daemon import in_process
 from tests.kit.messages import message
 from tests.query.serving import rig
 
+_KEYS = ("DYNTM_TOKEN", "DYNTM_GTFS_HEADER", "DYNTM_RT_HEADER")
+
 
 class Done(NamedTuple):
     status: int
@@ -35,7 +37,7 @@ def nobody():
 def dyntm(capsys, monkeypatch, nobody):
     """Runs a command line in this process. It never reaches a daemon that is not the test's."""
     for name in list(os.environ):
-        if "COLOR" in name or name.startswith("TTY_") or name == "DYNTM_TOKEN":
+        if "COLOR" in name or name.startswith("TTY_") or name in _KEYS:
             monkeypatch.delenv(name)
     monkeypatch.setenv("COLUMNS", "100")
     monkeypatch.setenv("DYNTM_CONNECT", nobody)

@@ -8,7 +8,7 @@ from pathlib import Path
 import msgspec
 import pytest
 
-from dyntm.ops.cli import _COMMANDS
+from dyntm.ops.cli.app import _COMMANDS
 from dyntm.query.protocol import METHODS
 from tests.kit.daemon import on_thread
 from tests.kit.hosts import FeedHost
@@ -196,4 +196,4 @@ def test_a_broker_without_the_extra_is_explained(dyntm, nobody, monkeypatch):
     monkeypatch.delitem(sys.modules, "dyntm.query.client.broker", raising=False)
     monkeypatch.delattr("dyntm.query.client.broker", raising=False)
     done = dyntm(f"status --connect nats://{nobody}/city")
-    assert done.status == 1 and "dyntm[nats]" in done.err
+    assert done.status == 1 and "pip install '.[nats]'" in done.err

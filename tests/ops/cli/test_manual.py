@@ -8,7 +8,7 @@ import shutil
 import pytest
 
 import dyntm as package
-from dyntm.ops.cli import _COMMANDS
+from dyntm.ops.cli.app import _COMMANDS
 from tests.kit.messages import delay, message
 from tests.query.serving.test_docs import DOCS, blocks
 

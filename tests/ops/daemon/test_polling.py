@@ -136,6 +136,15 @@ def test_an_old_message_gets_a_hint_at_replay_that_lasts(gtfs, host, clock, logg
     assert len(logged("--replay")) == 1
 
 
+def test_the_hint_at_replay_outlasts_a_restart(gtfs, host, clock, state):
+    host.serve(late(timestamp="06:30"))
+    for _ in range(2):
+        with in_process(gtfs, rt=host.url, poll=0.02, clock=clock, state_dir=state) as running:
+            wait_for_metric(running, POLLS, result="not_modified")
+            error = running.client().status().feeds[0].last_error
+            assert "delays are not used" in error and "--replay" in error
+
+
 def test_the_log_has_one_hint_for_unknown_trips_and_one_line_for_an_outage(
     gtfs, host, clock, logged
 ):

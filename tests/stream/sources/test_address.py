@@ -110,7 +110,7 @@ def test_a_bad_header_is_explained_but_not_quoted(line, cause):
 @pytest.mark.parametrize(("module", "scheme"), [("aiomqtt", "mqtt"), ("nats", "nats")])
 def test_a_missing_extra_is_named(module, scheme, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
-    with pytest.raises(SourceError, match=rf"pip install 'dyntm\[{scheme}\]'"):
+    with pytest.raises(SourceError, match=rf"pip install '\.\[{scheme}\]'"):
         open_source(f"{scheme}://a.test/city")
 
 

@@ -111,7 +111,7 @@ function timetableCard({ timetable, now }) {
     failing.map((part) => h("p", { class: "error" }, `${part.name}: ${part.last_error}`)),
     facts({
       Valid: `${date(timetable.first_date)} – ${date(timetable.last_date)}`,
-      Stops: number(timetable.stops),
+      "Stops and stations": number(timetable.stops),
       Routes: number(timetable.routes),
       Trips: number(timetable.trips),
       "Time zone": timetable.timezone,
