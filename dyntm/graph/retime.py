@@ -156,9 +156,12 @@ def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> t
 
 
 @piece
-def _recount(g: Graph, row: int, other: int, start: int, hops: int, was: Ints) -> None:
-    """Mend `passes` between two runs. The first had the arrivals `was`, equal before `start`."""
-    tie = wide(row < other)  # which puts the first run ahead if both arrive at once
+def _recount(g: Graph, row: int, other: int, start: int, hops: int, was: Ints) -> bool:
+    """Mend `passes` between two runs, and return whether the other's have changed.
+
+    The first had the arrivals `was`, and still has them before position `start`.
+    """
+    changed, tie = False, wide(row < other)  # the lower row is ahead if both arrive at once
     for position in range(max(start - 1, 0), hops - 1):
         here = g.times[other + position].arrival + tie
         there = g.times[other + position + 1].arrival + tie
@@ -168,7 +171,10 @@ def _recount(g: Graph, row: int, other: int, start: int, hops: int, was: Ints) -
         now -= wide(g.times[row + position + 1].arrival < there)
         if now != before:
             g.passes[row + position] += max(now, 0) - max(before, 0)
-            g.passes[other + position] += max(-now, 0) - max(-before, 0)
+            if min(now, before) < 0:
+                g.passes[other + position] += 1 if now < 0 else -1
+                changed = True
+    return changed
 
 
 @piece
@@ -201,10 +207,9 @@ def _retime_run(
             times.departure, times.arrival = departure, arrival
             lowest, highest = _restore_order(g, p, member, position, slot)
             low, high = min(low, lowest), max(high, highest)
+    row = pattern.first_cell + member * hops
     for other in range(low, high + 1):
-        if other != member:
-            rows = pattern.first_cell + member * hops, pattern.first_cell + other * hops
-            _recount(g, rows[0], rows[1], start, hops, was)
+        if other != member and _recount(g, row, row + (other - member) * hops, start, hops, was):
             _settle(g, p, other)
     _settle(g, p, member)
     return updated
