@@ -86,7 +86,8 @@ class Intake:
         if report.verdict is Verdict.OLDER:
             self._hints.report("a message older than the one in force was ignored", report.verdict)
             return
-        if complaint := too_old(report.timestamp, self._engine.now()):
+        complaint = too_old(report.timestamp, self._engine.now())
+        if complaint and report.verdict is Verdict.TOO_OLD:
             self._hints.report(complaint, report.verdict)
         if report.mostly_unknown:
             example = report.examples.get(Outcome.UNKNOWN_TRIP)
