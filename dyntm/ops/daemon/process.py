@@ -12,6 +12,8 @@ from dyntm.ops.daemon.logs import fields, log
 from dyntm.ops.daemon.threads import any_left_behind
 
 _STOPS = (signal.SIGINT, signal.SIGTERM)
+# A query needs the GIL several times, and by default waits 5 ms for it while a message is resolved.
+_SWITCH_INTERVAL = 0.0002
 
 
 def run_until_signalled(
@@ -35,6 +37,7 @@ def run_until_signalled(
         with suppress(asyncio.CancelledError):
             await task
 
+    sys.setswitchinterval(_SWITCH_INTERVAL)
     asyncio.run(supervise())
 
 
