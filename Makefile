@@ -1,6 +1,7 @@
 # Each target installs what it needs into .venv. Choose an interpreter with PYTHON=python3.13.
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --disable-pip-version-check
 
 .PHONY: demo test lint bench
 
@@ -24,9 +25,11 @@ $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
 .venv/has-dyntm: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --disable-pip-version-check --editable .
+	$(INSTALL) --editable .
 	touch $@
 
 .venv/has-dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --disable-pip-version-check --editable '.[dev,bench]'
+	$(INSTALL) --editable '.[dev]'
+	$(INSTALL) --quiet --only-binary pynigiri --editable '.[bench]' 2> /dev/null \
+		|| echo "pynigiri has no wheel for this Python, so the tests and benchmarks that need it cannot run."
 	touch $@ .venv/has-dyntm

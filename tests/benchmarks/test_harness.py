@@ -24,6 +24,7 @@ def docs(tmp_path):
 
 
 def test_from_the_command_to_the_page(tmp_path, docs, monkeypatch, capsys):
+    pytest.importorskip("pynigiri", reason="needs the bench extra")
     monkeypatch.delenv("DYNTM_FEEDS", raising=False)
     out = tmp_path / "results"
     assert main(["--quick", "--only", "scan", "--feeds", RAIL, "--out", str(out)]) == 0
