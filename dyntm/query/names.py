@@ -12,12 +12,15 @@ from dyntm.graph.timetable import Timetable, distance
 SAME_PLACE = 500.0  # metres between same-named stops that count as one place
 _LEAST_LIKENESS = 65  # of 100
 _LONGEST_COMPARED = 100  # characters; the cost of a fuzzy comparison grows with the square
+_WORD = re.compile(r"[^\W_]+")
 
 
 def fold(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.casefold())
-    plain = "".join(c for c in letters if not unicodedata.combining(c))
-    return " ".join(re.findall(r"[^\W_]+", plain)) or name.strip()
+    if not letters.isascii():
+        for mark in filter(unicodedata.combining, set(letters)):
+            letters = letters.replace(mark, "")
+    return " ".join(_WORD.findall(letters)) or name.strip()
 
 
 class Names:
