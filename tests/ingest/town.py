@@ -6,6 +6,7 @@ from dataclasses import fields
 
 import numpy as np
 import pytest
+from numpy.typing import NDArray
 
 from dyntm.ingest.errors import FeedError
 from dyntm.ingest.load import load
@@ -209,7 +210,7 @@ def check_shape(t):
             if declared == list[str]:
                 assert {type(text) for text in array} <= {str}, name
             else:
-                assert array.dtype == declared.__args__[1].__args__[0], name
+                assert NDArray[array.dtype.type] == declared, name
                 assert array.flags.c_contiguous and array.flags.writeable, name
     stops = len(t.stops.ids)
     assert (t.nodes.stop[:stops] == np.arange(stops)).all()
