@@ -53,12 +53,12 @@ def build(network: Network, start: int, end: int, backward: bool) -> tuple[Frame
         seat_from, seat_to = seat_to, seat_from
     which = keys & 0xFFFF_FFFF
     trip = timetable.starts.trip[which]
-    leaves, arrives = (base - start + times[which] for times in timetable.spans)
+    begins, arrives = (base - start + times[which] for times in timetable.spans)
     continues = np.zeros(len(keys), np.int32)
     continues[seat_from] = 1
 
     kind = network.pattern[trip] * 2 + continues
-    order = np.lexsort((-leaves, -arrives, kind) if backward else (arrives, leaves, kind))
+    order = np.lexsort((-begins, -arrives, kind) if backward else (arrives, begins, kind))
     run_of = np.empty(len(keys), np.int32)
     run_of[order] = np.arange(len(keys))
     trip = trip[order]

@@ -1,8 +1,8 @@
 """A named tuple of arrays, handed to kernels as one pointer.
 
 numba passes a tuple of arrays by value, seven words for each, to every function that takes it, and
-checks each array's type at every call from Python. For a graph that doubles the time to compile,
-and costs more than a short search. In a kernel, a bundle reads just like its tuple.
+checks each array's type at every call from Python. For a graph that slows both compiling and
+calling. In a kernel, a bundle reads just like its tuple.
 """
 
 from functools import cache

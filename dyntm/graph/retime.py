@@ -68,21 +68,21 @@ def _settle(g: Graph, p: int, member: int) -> None:
 def _sort_group(g: Graph, column: int, hops: int, members: int, position: int) -> None:
     """An insertion sort from the order of the group before, so that each swap is one pass."""
     for rank in range(members):
-        slot = column + rank * hops
-        member = wide(g.order[slot - 1]) if position else rank
-        while slot > column:
-            ahead = column + g.order[slot - hops] * hops
+        arc = column + rank * hops
+        member = wide(g.order[arc - 1]) if position else rank
+        while arc > column:
+            ahead = column + g.order[arc - hops] * hops
             if _precedes(g.times, ahead, column + member * hops):
                 break
             if position:
                 g.passes[ahead - 1] += 1
-            g.order[slot] = g.order[slot - hops]
-            slot -= hops
-        g.order[slot] = member
+            g.order[arc] = g.order[arc - hops]
+            arc -= hops
+        g.order[arc] = member
     latest = -NEVER
-    for slot in range(column, column + members * hops, hops):
-        latest = max(latest, g.times[column + g.order[slot] * hops].departure)
-        g.leaves[slot] = latest
+    for arc in range(column, column + members * hops, hops):
+        latest = max(latest, g.times[column + g.order[arc] * hops].departure)
+        g.leaves[arc] = latest
 
 
 @kernel
@@ -117,41 +117,41 @@ def lay_out(g: Graph, first: int, end: int, calls: Records, nodes: Ints, backwar
 
 
 @piece
-def _slot_of(g: Graph, column: int, hops: int, cell: int, guess: int) -> int:
+def _arc_of(g: Graph, column: int, hops: int, cell: int, guess: int) -> int:
     """Where in its group a connection's switch arc is."""
-    slot = guess
-    while column + g.order[slot] * hops != cell:
-        slot += hops if _precedes(g.times, column + g.order[slot] * hops, cell) else -hops
-    return slot
+    arc = guess
+    while column + g.order[arc] * hops != cell:
+        arc += hops if _precedes(g.times, column + g.order[arc] * hops, cell) else -hops
+    return arc
 
 
 @piece
-def _restore_order(g: Graph, p: int, member: int, position: int, slot: int) -> tuple[int, int]:
+def _restore_order(g: Graph, p: int, member: int, position: int, arc: int) -> tuple[int, int]:
     """Move a retimed connection's switch arc to its place. Returns the range of members passed."""
     pattern = g.patterns[p]
     hops, column = wide(pattern.hops), wide(pattern.first_cell) + position
     last, cell = column + (pattern.members - 1) * hops, column + member * hops
     low = high = member
-    end = slot
-    while slot > column and _precedes(g.times, cell, column + g.order[slot - hops] * hops):
-        g.order[slot] = g.order[slot - hops]
-        low, high = min(low, wide(g.order[slot])), max(high, wide(g.order[slot]))
-        slot -= hops
-    latest = wide(g.leaves[slot - hops]) if slot > column else -NEVER
-    while slot < last:
-        passed = wide(g.order[slot + hops])
+    end = arc
+    while arc > column and _precedes(g.times, cell, column + g.order[arc - hops] * hops):
+        g.order[arc] = g.order[arc - hops]
+        low, high = min(low, wide(g.order[arc])), max(high, wide(g.order[arc]))
+        arc -= hops
+    latest = wide(g.leaves[arc - hops]) if arc > column else -NEVER
+    while arc < last:
+        passed = wide(g.order[arc + hops])
         if not _precedes(g.times, column + passed * hops, cell):
             break
         latest = max(latest, g.times[column + passed * hops].departure)
-        g.order[slot], g.leaves[slot] = passed, latest
-        low, high, slot = min(low, passed), max(high, passed), slot + hops
-    g.order[slot] = member
-    while slot <= last:
-        latest = max(latest, g.times[column + g.order[slot] * hops].departure)
-        if slot > end and g.leaves[slot] == latest and g.order[slot] != member:
+        g.order[arc], g.leaves[arc] = passed, latest
+        low, high, arc = min(low, passed), max(high, passed), arc + hops
+    g.order[arc] = member
+    while arc <= last:
+        latest = max(latest, g.times[column + g.order[arc] * hops].departure)
+        if arc >= end and g.leaves[arc] == latest:
             break
-        g.leaves[slot] = latest
-        slot += hops
+        g.leaves[arc] = latest
+        arc += hops
     return low, high
 
 
@@ -200,12 +200,12 @@ def _retime_run(
         updated += retimed or g.flags[cell] != flags
         g.flags[cell], was[position] = flags, times.arrival
         if retimed:
-            slot = _slot_of(g, column, hops, cell, column + rank_cell)
-            rank_cell, start = slot - column, min(start, position)
+            arc = _arc_of(g, column, hops, cell, column + rank_cell)
+            rank_cell, start = arc - column, min(start, position)
             if (times.departure ^ departure) >> SLOT_BITS:
                 _note_departure(g, pattern.first_group + position, departure)
             times.departure, times.arrival = departure, arrival
-            lowest, highest = _restore_order(g, p, member, position, slot)
+            lowest, highest = _restore_order(g, p, member, position, arc)
             low, high = min(low, lowest), max(high, highest)
     row = pattern.first_cell + member * hops
     for other in range(low, high + 1):
