@@ -1,13 +1,13 @@
 """Kernels: which call of its trip each stop update is about."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from dyntm.graph.arrays import Bytes, Ints, Longs, Records, firsts
 from dyntm.graph.bundle import bundle
-from dyntm.graph.jit import kernel, piece, step
+from dyntm.graph.jit import kernel, piece, step, wide
 from dyntm.graph.network import Network
 from dyntm.graph.timetable import EARTH_RADIUS
 from dyntm.stream.envelope import MILLISECONDS
@@ -43,7 +43,7 @@ class Schedule(NamedTuple):
 @piece
 def _hash(text: Bytes, start: int, end: int) -> int:
     """FNV-1a, in 32 bits."""
-    value: Any = np.int64(2166136261)
+    value = wide(2166136261)
     for i in range(start, end):
         value = ((value ^ text[i]) * 16777619) & 0xFFFF_FFFF
     return int(value ^ value >> 15)

@@ -8,14 +8,14 @@ or has the wrong wire type is skipped. Unlike the bindings, it keeps an unknown 
 A text is held as `start << 32 | end`, its place in the body.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from google.protobuf.descriptor import Descriptor, FieldDescriptor
 from google.transit.gtfs_realtime_pb2 import FeedMessage
 
 from dyntm.graph.arrays import Bools, Bytes, Longs, Records
-from dyntm.graph.jit import kernel, piece
+from dyntm.graph.jit import kernel, piece, wide
 from dyntm.stream.envelope import refusal
 from dyntm.stream.errors import BadMessage
 
@@ -157,7 +157,7 @@ def _varint(body: Bytes, at: int, end: int) -> tuple[int, int]:
     """The value and the place after it, which is past `end` if it is malformed."""
     value = shift = 0
     while at < end and shift < 70:
-        byte: Any = np.int64(body[at])
+        byte = wide(body[at])
         value |= (byte & 127) << shift
         at, shift = at + 1, shift + 7
         if byte < 128:
