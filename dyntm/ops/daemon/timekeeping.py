@@ -6,7 +6,6 @@ from collections.abc import Callable
 
 from prometheus_client import Gauge
 
-from dyntm.ops import warmup
 from dyntm.ops.daemon.logs import Trouble, fields, log
 from dyntm.ops.daemon.threads import aside, release_memory
 from dyntm.ops.engine import Engine
@@ -65,7 +64,6 @@ class Timekeeper:
             if engine.snapshot.windows.is_due(engine.now()) and await aside(engine.roll):
                 log.info("the window has moved on to a new day", extra=fields("rolled"))
                 self._new_day()
-                await aside(lambda: warmup.prime(engine))
                 await aside(release_memory)
         except Exception as error:
             self._trouble.report(f"the next day's graph could not be built: {error!r}", "roll")
